@@ -1,0 +1,1 @@
+"""Traffic forecasts and route guidance for every road."""

@@ -1,0 +1,1 @@
+"""One module for each command. They import the API inside their functions, to start quickly."""

@@ -1,0 +1,38 @@
+"""The `netsim` command. Each module in `commands/` defines one `command`, named after it."""
+
+import importlib
+import pkgutil
+import sys
+
+import typer
+
+from netsim.cli import commands
+from netsim.core.errors import NetsimError
+
+BAD_INPUT = 2
+
+
+def make_app() -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+
+    @app.callback()
+    def netsim() -> None:
+        """Traffic forecasts and route guidance for every road. Start with `netsim run`."""
+
+    for module in pkgutil.iter_modules(commands.__path__):
+        command = importlib.import_module(f"{commands.__name__}.{module.name}").command
+        app.command(module.name.rstrip("_").replace("_", "-"))(command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        make_app()(arguments, prog_name="netsim")
+    except NetsimError as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(BAD_INPUT)

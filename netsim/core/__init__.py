@@ -1,0 +1,1 @@
+"""What every stage shares: errors, kernels, jobs, clocks and stored files."""

@@ -1,0 +1,1 @@
+"""Zones, trip ends, gravity and OD tables."""

@@ -1,0 +1,1 @@
+"""OD estimation, link-to-link dividing ratios and completion."""

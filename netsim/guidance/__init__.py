@@ -1,0 +1,1 @@
+"""Route planning through a forecast."""

@@ -1,0 +1,1 @@
+"""The road graph as read-only columns, with its readers and writers."""

@@ -1,0 +1,1 @@
+"""Counts, probes and events: read, checked, cleaned and placed on links."""

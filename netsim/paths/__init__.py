@@ -1,0 +1,1 @@
+"""Shortest paths, static and time-dependent. The only search code."""

@@ -1,0 +1,1 @@
+"""Self-contained HTML pages. They show results and compute none."""

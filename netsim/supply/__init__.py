@@ -1,0 +1,1 @@
+"""Static equilibrium, link-transmission loading and dynamic equilibrium."""
