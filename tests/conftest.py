@@ -1,9 +1,12 @@
 import json
+import os
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from playwright.sync_api import sync_playwright
 
 from netsim.cli.main import main
 
@@ -43,3 +46,34 @@ def cli(capsys):
         return Outcome(stop.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs Chromium on the PATH")
+    with sync_playwright() as playwright:
+        flags = ["--disable-background-networking", "--enable-unsafe-swiftshader"]
+        launched = playwright.chromium.launch(executable_path=chromium, args=flags)
+        yield launched
+        launched.close()
+
+
+@pytest.fixture
+def open_page(browser):
+    """Open a file or a loopback URL and wait for its maps. Any console error fails the test."""
+    context, errors = browser.new_context(viewport={"width": 1200, "height": 900}), []
+    context.set_default_timeout(120_000)
+
+    def visit(place):
+        page = context.new_page()
+        page.on("pageerror", lambda error: errors.append(str(error)))
+        page.on("console", lambda line: line.type == "error" and errors.append(line.text))
+        page.goto(place.as_uri() if isinstance(place, Path) else place)
+        page.locator(".roadmap:not([data-ready])").first.wait_for(state="detached")
+        return page
+
+    yield visit
+    context.close()
+    assert errors == []
