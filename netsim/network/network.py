@@ -48,6 +48,11 @@ class TurnKind(IntEnum):
     U_TURN = 3
 
 
+def labels(kinds: type[IntEnum]) -> Texts:
+    """The members' names as users write them, indexed by value."""
+    return np.array([kind.name.lower() for kind in kinds], object)
+
+
 @dataclass(frozen=True, eq=False)
 class _Columns:
     def __post_init__(self) -> None:
@@ -97,6 +102,12 @@ class Links(_Columns):
     bpr_beta: Floats
     osm_ways: Texts
     """The OSM ways that the link follows, space-separated."""
+    original: Ints
+    """The row of the road that this link stands for: its own, unless it is a copy.
+
+    A restriction that spans several links sends the vehicles it binds over copies of those links,
+    which have fewer turns. A copy shares its original's nodes, shape and measures, and comes later.
+    """
     shape_first: Ints
     """Link i runs through points `shape_first[i]:shape_first[i + 1]`, both its nodes included."""
     shape_lon: Floats
@@ -128,6 +139,36 @@ class Network:
     """The map's own unit of length, in which its users state costs per distance."""
     credit: str = ""
     """The attribution that a picture of this map must carry."""
+
+    def __repr__(self) -> str:
+        links = self.links
+        road_km = links.length_m[links.original == np.arange(len(links))].sum() / 1000
+        return (
+            f"<Network {self.name!r}: {len(self.nodes):,} nodes, {len(links):,} links "
+            f"({road_km:,.1f} km), {len(self.turns):,} turns>"
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each link, in the units that people use. Capacity is over all lanes."""
+        links = self.links
+        return pd.DataFrame(
+            {
+                "link_id": links.id,
+                "name": links.name,
+                "from_node_id": self.nodes.id[links.tail],
+                "to_node_id": self.nodes.id[links.head],
+                "road_class": labels(RoadClass)[links.road_class],
+                "length_m": links.length_m,
+                "free_speed_kmh": (links.speed_ms * 3.6).round(9),
+                "free_time_s": links.free_time_s,
+                "lanes": links.lanes,
+                "capacity_vph": (links.capacity_vps * 3600).round(9),
+                "toll": links.toll,
+                "control": labels(Control)[self.nodes.control[links.head]],
+                "osm_way_ids": links.osm_ways,
+                "original_link_id": links.id[links.original],
+            }
+        )
 
     @cached_property
     def _link_index(self) -> pd.Index:

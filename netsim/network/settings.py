@@ -1,0 +1,45 @@
+"""The `[network]` section of a scenario."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, PositiveFloat
+
+from netsim.core.settings import ScenarioPath, Settings
+from netsim.network.network import RoadClass, labels
+from netsim.network.units import unit_name
+
+
+def _road_class(name: str) -> str:
+    if name not in labels(RoadClass):
+        raise ValueError(f"{name!r} is not a road class; use {', '.join(labels(RoadClass))}")
+    return name
+
+
+_AnySpelling = BeforeValidator(lambda text: unit_name(str(text)))
+
+
+class RoadDefaults(Settings):
+    """What a class of road has where the map is silent. Lanes are in each direction."""
+
+    speed_kmh: PositiveFloat | None = None
+    lanes: PositiveFloat | None = None
+    lane_capacity_vph: PositiveFloat | None = None
+    lane_jam_density_vpkm: PositiveFloat | None = None
+
+
+class NetworkSettings(Settings):
+    """Which map to read, and what it does not say about itself."""
+
+    path: ScenarioPath | None = None
+    drives_on_left: bool | None = None
+    """By default from the map's tags, or else from where it lies."""
+    length_unit: Annotated[Literal["km", "mile", "meter", "foot"], _AnySpelling] | None = None
+    speed_unit: Annotated[Literal["kph", "mph", "mps"], _AnySpelling] | None = None
+    crs: str | None = None
+    """The coordinate system of a GMNS, TNTP or GraphML map, such as `EPSG:3735`."""
+    service_roads: bool = False
+    """Whether to keep OpenStreetMap's alleys and other service roads."""
+    u_turns: Literal["where_needed", "everywhere"] = "where_needed"
+    """Where a vehicle may turn back along its road, unless the map lists its turns."""
+    defaults: dict[Annotated[str, AfterValidator(_road_class)], RoadDefaults] = {}  # noqa: RUF012
+    """By road class, as in `[network.defaults.residential]`."""
