@@ -1,1 +1,8 @@
-"""Forecast many series at once: arrays in, arrays out."""
+"""Forecast traffic counts and speeds: arrays in, arrays out, for thousands of series at once."""
+
+from predictors.intervals import count_interval
+from predictors.predictor import Prediction, Predictor
+from predictors.registry import make, names
+from predictors.timeline import Timeline
+
+__all__ = ["Prediction", "Predictor", "Timeline", "count_interval", "make", "names"]

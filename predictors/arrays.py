@@ -1,0 +1,35 @@
+"""Names for arrays, and the few operations on them that every predictor needs."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile a hot loop on first use, and keep the machine code on disk."""
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def filled(values: Floats, other: Floats | float = 0.0) -> Floats:
+    """The values, with `other` in their gaps."""
+    return np.where(np.isnan(values), other, values)
+
+
+def ratio(top: Any, bottom: Any, otherwise: Floats | float = 0.0) -> Floats:
+    """`top / bottom` where the bottom is positive, and `otherwise` elsewhere."""
+    positive = bottom > 0
+    return np.where(positive, top / np.where(positive, bottom, 1), otherwise)
+
+
+def known_mean(values: Floats, axis: int = 0, otherwise: Floats | float = 0.0) -> Floats:
+    """The mean of what is not NaN, and `otherwise` where nothing is left."""
+    known = (~np.isnan(values)).sum(axis, dtype=values.dtype)
+    return ratio(filled(values).sum(axis), known, otherwise)
