@@ -1,0 +1,210 @@
+"""Make a scenario's demand from whatever it gives: trips, totals, structures or only the map."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netsim.core.arrays import Floats, Ints, Texts
+from netsim.core.clock import Clock, DayType
+from netsim.core.job import Job
+from netsim.demand.demand import Demand, Layer, Zones
+from netsim.demand.gateways import find_gateways, usual_through_share
+from netsim.demand.modes import car_equivalents
+from netsim.demand.profiles import profile
+from netsim.demand.purposes import (
+    TripEnds,
+    add_gateway_trips,
+    distribute,
+    split_by_purpose,
+    trip_costs,
+)
+from netsim.demand.settings import DemandSettings, ProfileName
+from netsim.demand.skims import free_flow_loads
+from netsim.demand.streets import Streets
+from netsim.demand.structures import structure_ends
+from netsim.demand.trip_file import read_trips, trip_layers
+from netsim.demand.zone_file import read_zones, zone_of_nodes
+from netsim.demand.zones import join_zones, made_zones, mapped_zones, spread_zones
+from netsim.network.network import Control, Network
+from netsim.tables.read import Table
+
+_DAILY_TRIPS_A_KM = 200.0
+"""Vehicle trips for each kilometre of one side of a street, where nothing else is known."""
+_GREEN_SHARE = 0.45
+_BUSIEST_LINKS = 0.01
+"""The share of the links that may be asked for more than they carry, before drivers avoid them."""
+
+
+def build_demand(
+    network: Network,
+    settings: DemandSettings | None = None,
+    *,
+    clock: Clock | None = None,
+    events: Sequence[Any] = (),
+    job: Job | None = None,
+) -> Demand:
+    """The demand of an ordinary day. `job` learns what was given and what was assumed."""
+    settings, job = settings or DemandSettings(), job or Job()
+    with job.stage("demand"):
+        streets = Streets.of(network)
+        table = read_zones(settings.zones, settings.table, job) if settings.zones else None
+        if settings.trips:
+            demand = _given(network, streets, table, settings, job)
+        else:
+            demand = _modelled(network, streets, table, settings, job)
+        return _scaled(demand, settings.scale)
+
+
+def _given(
+    network: Network, streets: Streets, table: Table | None, settings: DemandSettings, job: Job
+) -> Demand:
+    assert settings.trips
+    trips = read_trips(settings.trips, settings, job)
+    ids, zone_of_node = _known_zones(network, table, job)
+    if not len(ids):
+        named = pd.Index(network.nodes.id).isin([*trips["origin"], *trips["destination"]])
+        ids, zone_of_node = network.nodes.id[named], np.where(named, np.cumsum(named) - 1, -1)
+    layers = trip_layers(trips, ids, settings)
+    job.note("given", "demand", f"{trips['trips'].sum():,.0f} trips from {settings.trips.name}.")
+    if "start" not in trips:
+        job.note("assumed", "demand", "The trips have no times, so they are a whole weekday's.")
+    if settings.unit == "people":
+        layers = [replace(layer, trips=_cars(layer.trips, table, settings)) for layer in layers]
+    return Demand(spread_zones(network, streets, ids, zone_of_node), tuple(layers))
+
+
+def _modelled(
+    network: Network, streets: Streets, table: Table | None, settings: DemandSettings, job: Job
+) -> Demand:
+    ids, zone_of_node = _known_zones(network, table, job)
+    if not len(ids):
+        ids, zone_of_node = made_zones(network, streets, settings.zone_count)
+        job.note("assumed", "demand", f"The map is cut into {len(ids)} zones.")
+
+    def by_zone(by_link: Floats) -> Floats:
+        zone = zone_of_node[network.links.tail]
+        return np.bincount(zone[zone >= 0], by_link[zone >= 0], len(ids)).astype(float)
+
+    totals = table is not None and "production" in table
+    if table is not None and totals:
+        purposes = split_by_purpose(_zone_totals(table, job), settings)
+    elif settings.structures:
+        ends = structure_ends(settings.structures, network, streets, settings, job)
+        purposes = _structure_purposes({key: by_zone(end) for key, end in ends.items()})
+        streets = _fronted_by(streets, np.sum(list(ends.values()), axis=0))
+    else:
+        purposes = split_by_purpose(_street_totals(network, streets, by_zone), settings)
+        job.note("assumed", "demand", "Trips start and end in proportion to the streets' length.")
+
+    zones, gateways = spread_zones(network, streets, ids, zone_of_node), None
+    if settings.gateways or (settings.gateways is None and not totals):
+        gateways = find_gateways(network, streets)
+        zones = join_zones(zones, gateways.zones)
+    cost = trip_costs(network, zones, settings.gravity, job)
+    inner_cost = cost[: len(ids), : len(ids)]
+    _warn_of_cut_off(ids, purposes, inner_cost, job)
+    tables = distribute(purposes, inner_cost, settings.gravity, job)
+    if settings.unit == "people" if totals else settings.structures:
+        tables = {name: _cars(trips, table, settings) for name, trips in tables.items()}
+
+    if gateways and len(gateways.zones):
+        share = settings.through_share
+        share = usual_through_share(network) if share is None else share
+        if not totals:  # As many of the residents' own trips lead off the map.
+            tables = {name: (1 - share) * trips for name, trips in tables.items()}
+        tables = add_gateway_trips(tables, gateways, cost, share, settings)
+        text = (
+            f"Traffic crosses the map's edge at {len(gateways.zones)} gateways, in volumes by road "
+            f"class, and {share:.0%} of it drives through."
+        )
+        job.note("assumed", "demand", text)
+    demand = _layered(zones, tables, settings)
+    return demand if totals or settings.structures else _bearable(demand, network, job)
+
+
+def _known_zones(network: Network, table: Table | None, job: Job) -> tuple[Texts, Ints]:
+    if table is None:
+        return mapped_zones(network)
+    job.note("given", "demand", f"{len(table):,} zones from the zones file.")
+    return table["zone_id"], zone_of_nodes(table, network)
+
+
+def _zone_totals(table: Table, job: Job) -> TripEnds:
+    ends = TripEnds(table["production"], table["attraction"])
+    produced, attracted = (total.sum() for total in ends)
+    if abs(produced - attracted) > 0.001 * produced:
+        text = (
+            f"The zones produce {produced:,.0f} trips and attract {attracted:,.0f}, so the "
+            "attractions are scaled to the productions."
+        )
+        job.note("assumed", "demand", text)
+    return ends
+
+
+def _structure_purposes(ends: dict[str, Floats]) -> dict[ProfileName, TripEnds]:
+    """The homes' trips, shared among the purposes as the attractions are."""
+    names: tuple[ProfileName, ...] = ("work", "school", "other")
+    attracted = max(sum(ends[name].sum() for name in names), 1e-9)
+    return {
+        name: TripEnds(ends["home"] * ends[name].sum() / attracted, ends[name]) for name in names
+    }
+
+
+def _fronted_by(streets: Streets, trip_ends: Floats) -> Streets:
+    """Weigh links by their structures. The rest keep a tenth, as no list of them is complete."""
+    by_structures = trip_ends * (streets.frontage_m.sum() / trip_ends.sum())
+    return replace(streets, frontage_m=0.1 * streets.frontage_m + 0.9 * by_structures)
+
+
+def _street_totals(network: Network, streets: Streets, by_zone: Any) -> TripEnds:
+    frontage_m = streets.frontage_m if streets.frontage_m.any() else network.links.length_m
+    weight = by_zone(frontage_m)
+    weight[weight == 0] = np.median(weight[weight > 0]) if weight.any() else 1
+    trips = weight / weight.sum() * frontage_m.sum() / 1000 * _DAILY_TRIPS_A_KM
+    return TripEnds(trips, trips)
+
+
+def _warn_of_cut_off(
+    ids: Texts, purposes: dict[ProfileName, TripEnds], cost: Floats, job: Job
+) -> None:
+    production, attraction = np.sum(list(purposes.values()), axis=0) > 0
+    possible = np.isfinite(cost) & np.outer(production, attraction)
+    cut_off = (production & ~possible.any(axis=1)) | (attraction & ~possible.any(axis=0))
+    if cut_off.any():
+        text = (
+            f"{cut_off.sum()} zones are cut off from the others, so their trips are left out: "
+            f"{', '.join(ids[cut_off][:10])}. Check the roads into and out of them."
+        )
+        job.note("warning", "demand", text)
+
+
+def _cars(people: Floats, table: Table | None, settings: DemandSettings) -> Floats:
+    own_share = table["bus_share"] if table is not None and "bus_share" in table else None
+    return car_equivalents(people, settings.modes, own_share)
+
+
+def _layered(zones: Zones, tables: dict[ProfileName, Floats], settings: DemandSettings) -> Demand:
+    layers = [Layer(name, trips, profile(name, settings)) for name, trips in tables.items()]
+    return Demand(zones, tuple(layer for layer in layers if layer.trips.any()))
+
+
+def _bearable(demand: Demand, network: Network, job: Job) -> Demand:
+    """Lower a guessed demand until the roads can carry its busiest hour."""
+    hours = [demand.table(DayType.WEEKDAY, s, s + 3600) for s in range(0, 84_600, 1800)]
+    busiest = np.max(hours, axis=0)
+    links = network.links
+    controlled = network.nodes.control[links.head] != Control.NONE
+    hourly_capacity = 3600 * links.capacity_vps * np.where(controlled, _GREEN_SHARE, 1)
+    load = free_flow_loads(network, demand.zones, busiest, job=job) / hourly_capacity
+    demand = _scaled(demand, 1 / max(float(np.quantile(load, 1 - _BUSIEST_LINKS)), 1))
+    text = f"A weekday has {demand.table().sum():,.0f} trips, a guess that the roads can carry."
+    job.note("assumed", "demand", text)
+    return demand
+
+
+def _scaled(demand: Demand, factor: float) -> Demand:
+    layers = [replace(layer, trips=factor * layer.trips) for layer in demand.layers]
+    return Demand(demand.zones, tuple(layers))
