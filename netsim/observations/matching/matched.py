@@ -1,0 +1,74 @@
+"""Matched trips, with the fixes that say when each link was entered and left."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from netsim.core.arrays import Bools, Floats, Ints, offsets
+from netsim.observations.records import Traversals
+
+_COLUMNS = "vehicle", "trip", "link", "enter_s", "leave_s", "share"
+
+
+class Fixes(NamedTuple):
+    """The fixes that lie on a trip, in driving order."""
+
+    probe: Ints
+    """The fix's row in the probes."""
+    row: Ints
+    """The row of the traversal that it lies on."""
+    fraction: Floats
+    """How far along that link."""
+    time_s: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Matched(Traversals):
+    """Traversals that keep their fixes, so that their times can be shared out again."""
+
+    fixes: Fixes
+
+    def take(self, kept: Bools) -> "Matched":
+        """Some of the rows, with the fixes that lie on them."""
+        on = kept[self.fixes.row]
+        fixes = Fixes(*(column[on] for column in self.fixes))
+        fixes = fixes._replace(row=np.cumsum(kept, dtype=np.int32)[fixes.row] - 1)
+        return Matched(**{name: getattr(self, name)[kept] for name in _COLUMNS}, fixes=fixes)
+
+    @classmethod
+    def join(cls, parts: list["Matched"]) -> "Matched":
+        """The rows of one or more parts end to end, with their trips numbered anew."""
+        first = offsets(np.array([len(part.link) for part in parts])).tolist()
+        moved = [
+            p.fixes._replace(row=p.fixes.row + at) for p, at in zip(parts, first, strict=False)
+        ]
+        columns = {name: np.concatenate([getattr(p, name) for p in parts]) for name in _COLUMNS}
+        starts = np.concatenate([run_ends(part.trip)[0] for part in parts])
+        columns["trip"] = np.cumsum(starts, dtype=np.int32) - 1
+        return cls(**columns, fixes=Fixes(*map(np.concatenate, zip(*moved, strict=True))))
+
+
+def run_ends(keys: Ints) -> tuple[Bools, Bools]:
+    """Whether each row is the first, and whether the last, of a run of equal keys."""
+    changes = np.ones(len(keys) + 1, np.bool_)
+    changes[1:-1] = keys[1:] != keys[:-1]
+    return changes[:-1], changes[1:]
+
+
+def share_time(trip: Ints, fixes: Fixes, expected_s: Floats) -> tuple[Floats, Floats]:
+    """By row: when it was entered and left.
+
+    The time between two fixes is shared among the stretches between them in proportion to
+    `expected_s`, which is by row, for the whole link, and positive.
+    """
+    if not len(trip):
+        return np.empty(0), np.empty(0)
+    expected_by_s = np.concatenate([[0.0], np.cumsum(expected_s, dtype=np.float64)])
+    at_fix_s = expected_by_s[fixes.row] + fixes.fraction * expected_s[fixes.row]
+    crossed_s = np.interp(expected_by_s, at_fix_s, fixes.time_s)
+    enter_s, leave_s = crossed_s[:-1].copy(), crossed_s[1:]
+    first, last = run_ends(trip[fixes.row])
+    enter_s[fixes.row[first]] = fixes.time_s[first]
+    leave_s[fixes.row[last]] = fixes.time_s[last]
+    return enter_s, leave_s

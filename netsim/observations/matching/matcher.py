@@ -1,0 +1,240 @@
+"""Match GPS fixes to a network."""
+
+import numpy as np
+
+from netsim.core.arrays import Bools, Floats, Ints, offsets, ranges
+from netsim.core.errors import InputError
+from netsim.core.job import Job
+from netsim.core.kernels import kernel
+from netsim.network.geometry import Plane, signed_angle
+from netsim.network.locate import Locator
+from netsim.network.network import Control, Network, RoadClass, TurnKind
+from netsim.observations.matching.matched import Fixes, Matched, run_ends, share_time
+from netsim.observations.matching.viterbi import Roads, States, Steps, Trace, decode
+from netsim.observations.records import Probes
+from netsim.paths.dijkstra import empty_tree
+from netsim.paths.graph import turn_graph
+
+MAX_GAP_S = 300.0
+PARKED_S = 600.0
+
+_BLOCK_FIXES = 10_000
+_LEAST_NOISE_M, _MOST_NOISE_M, _ASSUMED_NOISE_M = 5.0, 30.0, 10.0
+_HEADING_NOISE_DEG = 15.0
+_WALKING_MS = 1.5
+"""Below this speed a receiver's heading wanders."""
+_MISFIT_BEAM = 6.0
+_SIGNAL_WAIT_S = 10.0
+_EDGE = 1e-4
+"""A fix is kept this far inside its link, so that its place along a trip names one link."""
+
+_EFFORT = {
+    RoadClass.TERTIARY: 1.04,
+    RoadClass.UNCLASSIFIED: 1.1,
+    RoadClass.RESIDENTIAL: 1.1,
+    RoadClass.LIVING_STREET: 1.4,
+    RoadClass.SERVICE: 1.4,
+}
+"""Drivers take a main road that is longer by this factor."""
+_TURN_EFFORT_M = {
+    TurnKind.THROUGH: 0.1,
+    TurnKind.LEFT: 12.0,
+    TurnKind.RIGHT: 12.0,
+    TurnKind.U_TURN: 60.0,
+}
+
+
+def match(
+    network: Network,
+    probes: Probes,
+    *,
+    noise_m: float | None = None,
+    max_gap_s: float = MAX_GAP_S,
+    parked_s: float = PARKED_S,
+    job: Job | None = None,
+) -> Matched:
+    """The links that the probes drove, and when. The options are those of `Matcher`."""
+    job = job or Job()
+    with job.stage("match"):
+        matcher = Matcher(network, noise_m=noise_m, max_gap_s=max_gap_s, parked_s=parked_s)
+        traversals = matcher.match(probes, job=job)
+    placed = len(traversals.fixes.row)
+    if placed < 0.5 * (occupied := int(probes.occupied.sum())):
+        job.note(
+            "warning",
+            "probes",
+            f"Only {placed:,} of {occupied:,} GPS fixes lie on a trip over the map. Check that the "
+            f"map covers them, and that a vehicle's fixes are less than {max_gap_s:.0f} s apart.",
+        )
+    return traversals
+
+
+class Matcher:
+    """A network made ready for matching. Threads may share one.
+
+    Args:
+        noise_m: The standard deviation of a fix's error in each direction. By default it is
+            measured on each batch, from the fixes' distances to the nearest road.
+        max_gap_s: A longer silence ends a trip. A shorter one, as in a tunnel, is bridged.
+        parked_s: A vehicle that stays in one place for longer is parked, and ends its trip.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        *,
+        noise_m: float | None = None,
+        max_gap_s: float = MAX_GAP_S,
+        parked_s: float = PARKED_S,
+    ) -> None:
+        if not network.located:
+            raise InputError(
+                f"The map {network.name!r} has no real coordinates, so GPS fixes cannot be matched "
+                "to it. Give its nodes longitudes and latitudes, or name its coordinate system."
+            )
+        options = {"noise_m": noise_m, "max_gap_s": max_gap_s, "parked_s": parked_s}
+        for name, value in options.items():
+            if value is not None and not 0 < value < np.inf:
+                raise InputError(f"{name} is {value}; give a number above zero, or leave it out.")
+        self.noise_m, self.max_gap_s, self.parked_s = noise_m, max_gap_s, parked_s
+        links, turns = network.links, network.turns
+        self._plane, self._locator = Plane.around(network), Locator(network)
+        self._speed_ms = links.speed_ms
+        signalled = network.nodes.control[links.head] == Control.SIGNAL
+        self._expected_s = np.maximum(links.free_time_s, 0.1) + _SIGNAL_WAIT_S * signalled
+        effort_m = (
+            links.length_m * np.array([_EFFORT.get(c, 1.0) for c in RoadClass])[links.road_class]
+        )
+        turning_m = np.array([_TURN_EFFORT_M[kind] for kind in TurnKind])[turns.kind]
+        self._roads = Roads(
+            turn_graph(network),
+            links.length_m.copy(),
+            effort_m,
+            effort_m[turns.from_link] + turning_m,
+        )
+
+    def measure_noise_m(self, probes: Probes) -> float:
+        """The fixes' error, from their median distance to the nearest road."""
+        sample = slice(None, None, len(probes.lon) // 5000 + 1)
+        nearest = self._locator.nearest(probes.lon[sample], probes.lat[sample], max_distance_m=80)
+        distance_m = nearest.distance_m[nearest.link >= 0]
+        if len(distance_m) < 20:
+            return _ASSUMED_NOISE_M
+        # Half of a normal error is within 0.67 deviations; a side road is often nearer still.
+        return float(np.clip(np.median(distance_m) / 0.6, _LEAST_NOISE_M, _MOST_NOISE_M))
+
+    def match(self, probes: Probes, *, pinned: Ints | None = None, job: Job) -> Matched:
+        """Match whole traces. `pinned` is by fix: the link that it is known to lie on, or -1."""
+        noise_m = float(self.noise_m or self.measure_noise_m(probes))
+        starts, driving = _find_driving(
+            probes.vehicle.astype(np.int32),
+            *(np.array(column, np.float64) for column in (probes.time_s, probes.lon, probes.lat)),
+            probes.occupied.copy(),
+            self._plane.metres(self._plane.lon + 1, self._plane.lat + 1),
+            5 * noise_m,
+            float(self.max_gap_s),
+            float(self.parked_s),
+        )
+        # Blocks hold whole runs, and their size bounds the working memory.
+        begins = np.flatnonzero(starts)
+        cuts = begins[run_ends(begins // _BLOCK_FIXES)[0]][1:].tolist()
+        blocks = list(zip([0, *cuts], [*cuts, len(starts)], strict=True))
+
+        def match_block(block: tuple[int, int]) -> Matched:
+            fixes = block[0] + np.flatnonzero(driving[slice(*block)])
+            first, states = self._states(probes, fixes, noise_m, pinned)
+            x, y = self._plane.metres(probes.lon[fixes], probes.lat[fixes])
+            trace = Trace(starts[fixes], probes.time_s[fixes].astype(np.float64), x, y, first)
+            chosen, room = np.zeros(len(states.link), np.bool_), 8 * len(states.link) + 64
+            tree = empty_tree(self._roads.graph)
+            steps = Steps.empty(len(chosen), room)
+            while not decode(self._roads, trace, states, noise_m, tree, steps, chosen):
+                steps = Steps.empty(len(chosen), 4 * len(steps.links))
+            return self._trips(probes, fixes, states, steps, np.flatnonzero(chosen))
+
+        return Matched.join(job.map(match_block, blocks, "GPS traces"))
+
+    def _states(
+        self, probes: Probes, fixes: Ints, noise_m: float, pinned: Ints | None
+    ) -> tuple[Ints, States]:
+        """The spots where each fix may have been made. Errors have Student's heavy tails."""
+        near = self._locator.within(probes.lon[fixes], probes.lat[fixes], 20 + 4 * noise_m)
+        sizes = np.diff(near.first)
+        fix = np.repeat(np.arange(len(fixes)), sizes)
+        misfit = 3.5 * np.log1p((near.distance_m / noise_m) ** 2 / 6)
+        speed_ms, heading_deg = probes.speed_ms[fixes], probes.heading_deg[fixes]
+        if not np.isnan(heading_deg).all():
+            off = signed_angle(heading_deg[fix] - near.bearing_deg) / _HEADING_NOISE_DEG
+            trust = np.where(speed_ms < _WALKING_MS, 0.3, 1.0)[fix]
+            misfit += np.nan_to_num(trust * np.minimum(2 * np.log1p(off**2 / 3), 5.5))
+        if not np.isnan(speed_ms).all():
+            speeding = speed_ms[fix] / self._speed_ms[near.link] - 1.3
+            misfit += np.minimum(4 * np.fmax(speeding, 0), 2)
+        if pinned is not None:
+            pin = pinned[fixes][fix]
+            misfit[pin >= 0] = np.where(near.link == pin, -100.0, np.inf)[pin >= 0]
+        least = np.minimum.reduceat(misfit, near.first[:-1][sizes > 0])
+        kept = misfit < np.repeat(least, sizes[sizes > 0]) + _MISFIT_BEAM
+        states = States(fix[kept], near.link[kept], near.fraction[kept], misfit[kept])
+        return offsets(np.bincount(states.fix, minlength=len(fixes))), states
+
+    def _trips(
+        self, probes: Probes, fixes: Ints, states: States, steps: Steps, chosen: Ints
+    ) -> Matched:
+        """The chosen states, and the routes between them, as rows of links."""
+        fix, sizes = fixes[states.fix[chosen]], steps.size[chosen]
+        link = steps.links[ranges(steps.first[chosen], sizes)]
+        trip = np.repeat(np.cumsum(~steps.joined[chosen], dtype=np.int32), sizes)
+        row = np.cumsum(sizes, dtype=np.int32) - 1
+        # Vehicles do not reverse: fixes out of order meet halfway.
+        place = row + np.clip(states.fraction[chosen], _EDGE, 1 - _EDGE)
+        place = (np.maximum.accumulate(place) + np.minimum.accumulate(place[::-1])[::-1]) / 2
+        placed = Fixes(fix, row, place - row, probes.time_s[fix])
+
+        first, last = run_ends(trip[row])
+        share = np.ones(len(link))
+        share[row[last]] = placed.fraction[last]
+        share[row[first]] -= placed.fraction[first]
+        enter_s, leave_s = share_time(trip, placed, self._expected_s[link])
+        vehicle = np.repeat(probes.vehicle[fix], sizes)
+        moved = np.bincount(trip, share * self._roads.length_m[link]) > 1
+        return Matched(vehicle, trip, link, enter_s, leave_s, share, placed).take(moved[trip])
+
+
+@kernel
+def _find_driving(
+    vehicle: Ints,
+    time_s: Floats,
+    lon: Floats,
+    lat: Floats,
+    occupied: Bools,
+    degree_m: tuple[float, float],
+    radius_m: float,
+    max_gap_s: float,
+    parked_s: float,
+) -> tuple[Bools, Bools]:
+    """By fix: whether it starts a run of fixes, and whether it is neither empty nor parked."""
+    count = len(time_s)
+    driving, starts = occupied.copy(), np.zeros(count, np.bool_)
+    arrived = 0
+    while arrived < count:
+        last = arrived
+        for fix in range(arrived + 1, count):
+            # Two fixes in a row must lie outside, since one may be an outlier.
+            if vehicle[fix] != vehicle[arrived] or fix > last + 2:
+                break
+            east_m = (lon[fix] - lon[arrived]) * degree_m[0]
+            if np.hypot(east_m, (lat[fix] - lat[arrived]) * degree_m[1]) < radius_m:
+                last = fix
+        if time_s[last] - time_s[arrived] > parked_s:
+            for fix in range(arrived + 1, last):
+                driving[fix] = False
+        arrived = last + 1
+    for fix in range(count):
+        starts[fix] = driving[fix] and not (
+            fix > 0
+            and driving[fix - 1]
+            and vehicle[fix] == vehicle[fix - 1]
+            and time_s[fix] - time_s[fix - 1] <= max_gap_s
+        )
+    return starts, driving
