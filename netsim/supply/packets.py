@@ -1,0 +1,57 @@
+"""Cut flows into the packets that the loading moves."""
+
+import numpy as np
+
+from netsim.core.arrays import Floats, Ints, ranges
+from netsim.supply.departures import Departures
+from netsim.supply.settings import SimulationSettings
+
+MANY_FLOWS = 50_000
+"""Up to this many flows, each gets a packet however small it is."""
+
+_PACKETS_AN_HOUR = 50_000
+_LARGEST_PACKET = 10.0
+
+
+def packet_size(by_minute: Floats, links: int, settings: SimulationSettings) -> float:
+    """The vehicles in a packet, from those that leave in each minute.
+
+    The busier the links, the less it matters that vehicles move in groups. So packets grow with
+    the demand, and the work grows far more slowly.
+    """
+    if settings.packet_vehicles is not None:
+        return settings.packet_vehicles
+    busiest_hour = np.convolve(by_minute, np.ones(60)).max()
+    return float(np.clip(busiest_hour // max(_PACKETS_AN_HOUR, 2 * links), 1, _LARGEST_PACKET))
+
+
+def leaving_by_minute(departures: Departures) -> Floats:
+    """The vehicles that leave in each minute from the first departure on."""
+    first = ((departures.start_s - departures.start_s.min()) // 60).astype(np.int64)
+    minutes = np.maximum((departures.end_s - departures.start_s) // 60, 1).astype(np.int64)
+    rate, length = departures.vehicles / minutes, int((first + minutes).max()) + 1
+    return np.cumsum(np.bincount(first, rate, length) - np.bincount(first + minutes, rate, length))
+
+
+def split(
+    vehicles: Floats, size: float, rng: np.random.Generator, *, thin: bool
+) -> tuple[Ints, Floats, Floats]:
+    """Cut flows into packets of about `size` vehicles, keeping their sum.
+
+    With `thin`, flows under half a packet are sampled systematically, so each is right on average
+    and any run of neighbours to within a packet. Otherwise every flow is kept exactly.
+
+    Returns:
+        By packet: its flow, its vehicles, and how far through its flow it comes, from 0 to 1.
+    """
+    phase, offset = rng.random(len(vehicles)), rng.random()
+    counts = np.where(vehicles > 0, np.maximum(np.rint(vehicles / size), 1), 0).astype(np.int64)
+    each = vehicles / np.maximum(counts, 1)
+    small = np.flatnonzero((vehicles > 0) & (vehicles < size / 2))
+    if thin and len(small):
+        running = np.cumsum(vehicles[small])
+        drawn = np.ceil(running[-1] / (size / 2))
+        counts[small] = np.diff(np.floor(running / running[-1] * drawn + offset), prepend=0)
+        each[small] = running[-1] / drawn
+    flow = np.repeat(np.arange(len(vehicles)), counts)
+    return flow, each[flow], (ranges(np.zeros_like(counts), counts) + phase[flow]) / counts[flow]

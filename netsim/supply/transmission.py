@@ -1,0 +1,388 @@
+"""The link transmission model, solved event by event for packets of flow.
+
+A link obeys Newell's solution of the kinematic wave model with a triangular diagram, written as
+the earliest time at which the n-th vehicle can pass each of its ends:
+
+    leave(n) >= enter(n) + free-flow time            the forward wave
+    leave(n) >= leave(n - 1) + exit headway          the capacity at its end
+    enter(n) >= enter(n - 1) + entry headway         the capacity at its start
+    enter(n) >= leave(n - storage) + wave time       the backward wave
+
+For the last rule, a packet that leaves sends a hole back up the link, and the space is free when
+the hole arrives. There is no time step, so a link of any length is exact and an idle one is free.
+
+A link is one queue, so a packet that cannot go on holds all those behind it. Links that compete
+for one entrance share it in proportion to their capacities, by start-time fair queueing.
+
+Events wait on a timing wheel. Its ticks only decide the order of nearly simultaneous events:
+times are not rounded to them. An event means "look at this link again", so an early one is
+harmless. With n links, event i is the exit of link i, event n + i the exit of the queue that
+waits to start on link i, and event 2n + i the entrance of link i.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netsim.core.arrays import Floats, Ints
+from netsim.core.kernels import inline, kernel
+
+Records: TypeAlias = NDArray[Any]
+Record: TypeAlias = Any
+
+NONE = -1
+TICK_S = 0.25
+WHEEL_TICKS = 4096
+
+SLACK_PACKETS = 2.0
+"""How far a link's end may run ahead of its capacity for a moment.
+
+Whole packets collide at junctions where a fluid would not. Without slack, every collision would
+waste capacity.
+"""
+
+_FLOW_MEMORY_S = 300.0
+"""The time over which a signal's approach averages its inflow."""
+
+_LEAD_PACKETS = 16.0
+"""The most that an approach can owe its rivals for capacity that it used on other turns."""
+
+
+def _record(**fields: str) -> np.dtype[Any]:
+    return np.dtype((np.record, list(fields.items())))
+
+
+# An event touches nearly every field of two links, so records miss the cache less than columns.
+LINK = _record(
+    room="f8",  # Storage, less the vehicles on the link and the holes not yet counted.
+    room_s="f8",  # When the backward wave next lets a packet in.
+    entry_s="f8",  # When the entrance has worked off the packets so far.
+    exit_s="f8",  # The same for the exit.
+    entered_s="f8",  # When the last packet came in.
+    turn_s="f8",  # As an approach: its place in the fair queue, in seconds of its own capacity.
+    served_s="f8",  # As an entrance: the place that its fair queue has reached.
+    flow_vps="f4",
+    free_s="f4",
+    wait_s="f4",  # The mean wait at the junction when the link is empty.
+    green="f4",  # The share of the cycle, or zero without a signal.
+    wave_s="f4",
+    entry_headway_s="f4",
+    exit_headway_s="f4",
+    first_packet="i4",
+    last_packet="i4",
+    first_hole="i4",
+    last_hole="i4",
+    first_waiter="i4",  # The approaches whose first packet wants to come in.
+    next_waiter="i4",
+    wants="i4",  # The link at which this one last asked to come in.
+    forced="i4",  # The approach that may come in without room, to release a gridlock.
+    waiting="i4",  # Whether this link is among the waiters of `wants`.
+    entry_due="i4",  # Whether the entrance is on the wheel. If not, any waiters lack room.
+    gridlocks="i4",
+)
+PACKET = _record(
+    vehicles="f8",
+    depart_s="f8",
+    enter_s="f8",  # When it came onto its present link.
+    ready_s="f8",  # When it could leave that link if it were alone.
+    arrive_s="f8",
+    first="i8",  # Its route is `route_links[first:end]`, and `at` is its next link's position.
+    at="i8",
+    end="i8",
+    row="i4",
+    next="i4",
+)
+HOLE = _record(arrive_s="f8", vehicles="f8", next="i8")
+TALLY = _record(
+    inflow="f4",
+    outflow="f4",
+    entrants_s="f4",  # Vehicle-seconds on the link, of those who entered in the slot and have left.
+    leavers_s="f4",  # The same, of those who left in the slot.
+    gained_s="f4",  # Vehicle-seconds in the slot, beyond those of the vehicles there at its start.
+    moving_s="f4",  # Vehicle-seconds in the slot that free flow would have taken too.
+)
+CURSOR = _record(tick="i8", departed="i8", free_hole="i8")
+
+
+class Traffic(NamedTuple):
+    """Everything that changes as the model runs. Times are seconds since it began."""
+
+    links: Records
+    """A `LINK` for each link, and then one for the queue that waits to start on each."""
+    packets: Records
+    departing: Ints
+    """Packets in order of departure. Those before `cursor.departed` have set off."""
+    route_links: Ints
+    holes: Records
+    wheel: Ints
+    """By tick, modulo its length: the first event."""
+    next_event: Ints
+    tally: Records
+    """[slot, link]"""
+    gridlock_s: Floats
+    """[link, 2]: when the link was first and last part of a locked ring."""
+    cursor: Records
+
+
+@inline
+def _schedule(wheel: Ints, next_event: Ints, event: int, time_s: float, tick: int) -> None:
+    spoke = int(min(max(time_s / TICK_S, tick), tick + WHEEL_TICKS - 1)) & (WHEEL_TICKS - 1)
+    next_event[event] = wheel[spoke]
+    wheel[spoke] = event
+
+
+@inline
+def _append(link: Record, packets: Records, packet: int) -> bool:
+    """Put a packet at the back of a link, and say whether it is also at the front."""
+    packets[packet].next = NONE
+    alone = link.first_packet == NONE
+    if alone:
+        link.first_packet = packet
+    else:
+        packets[link.last_packet].next = packet
+    link.last_packet = packet
+    return bool(alone)
+
+
+@inline
+def _join_waiters(links: Records, approach: int, target: int, vehicles: float) -> None:
+    link, entrance = links[approach], links[target]
+    packet_s = vehicles * link.exit_headway_s
+    place_s = link.turn_s if link.wants == target else entrance.served_s
+    place_s = max(place_s, entrance.served_s - SLACK_PACKETS * packet_s)
+    link.turn_s = min(place_s, entrance.served_s + _LEAD_PACKETS * packet_s)
+    link.wants, link.waiting = target, True
+    link.next_waiter, entrance.first_waiter = entrance.first_waiter, approach
+
+
+@inline
+def _next_in_turn(links: Records, entrance: Record) -> int:
+    if entrance.forced != NONE:
+        return int(entrance.forced)
+    best = entrance.first_waiter
+    other = links[best].next_waiter
+    while other != NONE:
+        if links[other].turn_s <= links[best].turn_s:
+            best = other
+        other = links[other].next_waiter
+    return int(best)
+
+
+@inline
+def _leave_waiters(links: Records, approach: int, entrance: Record) -> None:
+    link, before = links[approach], entrance.first_waiter
+    if before == approach:
+        entrance.first_waiter = link.next_waiter
+    else:
+        while links[before].next_waiter != approach:
+            before = links[before].next_waiter
+        links[before].next_waiter = link.next_waiter
+    link.waiting, entrance.forced = False, NONE
+    entrance.served_s = max(entrance.served_s, link.turn_s)
+
+
+@inline
+def _has_room(link: Record, holes: Records, cursor: Record, vehicles: float, now_s: float) -> bool:
+    """Count holes until half the packet fits, and set `room_s` to when its front has space.
+
+    Asking for half rounds the storage to whole packets without bias. Very short links ask for
+    less, as they must turn their space over in time to carry their capacity.
+    """
+    needed = min(vehicles / 2, link.wave_s / link.exit_headway_s)
+    while link.first_hole != NONE:
+        index = link.first_hole
+        hole = holes[index]
+        if link.room > needed and hole.arrive_s > now_s:
+            break
+        link.room_s = max(link.room_s, hole.arrive_s - link.room * link.exit_headway_s)
+        link.room += hole.vehicles
+        link.first_hole = hole.next
+        hole.next, cursor.free_hole = cursor.free_hole, index
+    return bool(link.room > needed or link.first_packet == NONE)
+
+
+@inline
+def _send_hole(link: Record, holes: Records, cursor: Record, vehicles: float, now_s: float) -> None:
+    index = cursor.free_hole
+    hole = holes[index]
+    cursor.free_hole = hole.next
+    hole.arrive_s, hole.vehicles, hole.next = now_s + link.wave_s, vehicles, NONE
+    if link.first_hole == NONE:
+        link.first_hole = index
+    else:
+        holes[link.last_hole].next = index
+    link.last_hole = index
+
+
+@inline
+def _release_ring(links: Records, full: int, gridlock_s: Floats, now_s: float) -> int:
+    """If full links wait on each other in a ring, let the fullest push a packet into the next.
+
+    Returns the link that must take the packet, or NONE if `full` is in no such ring.
+    """
+    at = fullest = full
+    for _ in range(len(links)):
+        if not links[at].waiting or links[links[at].wants].entry_due:
+            return NONE
+        at = links[at].wants
+        if at == full:
+            break
+    while True:
+        if links[at].gridlocks == 0:
+            gridlock_s[at, 0] = now_s
+        gridlock_s[at, 1] = now_s
+        links[at].gridlocks += 1
+        if links[at].room < links[fullest].room:
+            fullest = at
+        at = links[at].wants
+        if at == full:
+            break
+    links[links[fullest].wants].forced = fullest
+    return int(links[fullest].wants)
+
+
+@inline
+def _junction_wait_s(link: Record, vehicles: float, now_s: float) -> float:
+    """The wait at the link's end: at a signal, Webster's uniform delay for the recent inflow."""
+    if link.green == 0:
+        return float(link.wait_s)
+    since_s = now_s - link.entered_s
+    link.flow_vps = (link.flow_vps * _FLOW_MEMORY_S + vehicles) / (_FLOW_MEMORY_S + since_s)
+    return float(link.wait_s / (1 - min(link.flow_vps * link.entry_headway_s, link.green)))
+
+
+@inline
+def _tally_entry(
+    tally: Records,
+    slot: int,
+    slot_s: float,
+    link: int,
+    vehicles: float,
+    now_s: float,
+    free_s: float,
+) -> None:
+    left_s = (slot + 1) * slot_s - now_s
+    tally[slot, link].inflow += vehicles
+    tally[slot, link].gained_s += vehicles * left_s
+    while free_s > 0 and slot < len(tally):
+        tally[slot, link].moving_s += vehicles * min(free_s, left_s)
+        slot, free_s, left_s = slot + 1, free_s - left_s, slot_s
+
+
+@inline
+def _tally_exit(
+    tally: Records, slot: int, slot_s: float, link: int, packet: Record, now_s: float
+) -> None:
+    spent_s = packet.vehicles * (now_s - packet.enter_s)
+    tally[slot, link].outflow += packet.vehicles
+    tally[slot, link].leavers_s += spent_s
+    tally[slot, link].gained_s -= packet.vehicles * ((slot + 1) * slot_s - now_s)
+    tally[int(packet.enter_s / slot_s), link].entrants_s += spent_s
+
+
+@kernel
+def run(traffic: Traffic, until_tick: int, slot_s: float) -> bool:
+    """Move the traffic on to a tick. Returns False early if it needs more `holes` to go on."""
+    links, packets, departing, route_links, holes, wheel, next_event, tally, locks, cursors = (
+        traffic
+    )
+    cursor, count = cursors[0], len(links) // 2
+    while cursor.tick < until_tick:
+        tick = cursor.tick
+        tick_s, next_tick_s, spoke = tick * TICK_S, (tick + 1) * TICK_S, tick & (WHEEL_TICKS - 1)
+        slot = int(tick_s / slot_s)
+
+        while cursor.departed < len(departing):
+            index = departing[cursor.departed]
+            if packets[index].depart_s >= next_tick_s:
+                break
+            cursor.departed += 1
+            origin = count + route_links[packets[index].at]
+            if _append(links[origin], packets, index):
+                _schedule(wheel, next_event, origin, tick_s, tick)
+
+        while wheel[spoke] != NONE:
+            if cursor.free_hole == NONE:
+                return False
+            event = wheel[spoke]
+            wheel[spoke] = next_event[event]
+
+            # An exit: once its first packet is ready, that asks for its next link.
+            if event < 2 * count:
+                source = event
+                packet = packets[links[source].first_packet]
+                ready_s = max(packet.ready_s, links[source].exit_s)
+                if ready_s >= next_tick_s:
+                    _schedule(wheel, next_event, source, ready_s, tick)
+                    continue
+                target = route_links[packet.at] if packet.at < packet.end else NONE
+                if target != NONE:
+                    _join_waiters(links, source, target, packet.vehicles)
+                    if links[target].entry_due:
+                        continue
+            else:
+                source, target = NONE, event - 2 * count
+                links[target].entry_due = False
+
+            # An entrance: it takes the waiter whose turn it is, when it has room and capacity.
+            open_s = tick_s
+            if target != NONE:
+                entrance = links[target]
+                source = _next_in_turn(links, entrance)
+                vehicles = packets[links[source].first_packet].vehicles
+                if not _has_room(entrance, holes, cursor, vehicles, tick_s) and (
+                    entrance.forced == NONE
+                ):
+                    relieved = _release_ring(links, target, locks, tick_s)
+                    if relieved != NONE:
+                        links[relieved].entry_due = True
+                        _schedule(wheel, next_event, 2 * count + relieved, tick_s, tick)
+                    continue
+                slack_s = SLACK_PACKETS * vehicles * entrance.entry_headway_s
+                open_s = max(
+                    tick_s, entrance.entered_s, entrance.entry_s - slack_s, entrance.room_s
+                )
+                if open_s < next_tick_s:
+                    _leave_waiters(links, source, entrance)
+                if entrance.first_waiter != NONE:
+                    entrance.entry_due = True
+                    _schedule(wheel, next_event, 2 * count + target, open_s, tick)
+                if open_s >= next_tick_s:
+                    continue
+
+            # The packet leaves its link.
+            link = links[source]
+            index = link.first_packet
+            packet = packets[index]
+            vehicles, ready_s = packet.vehicles, max(packet.ready_s, link.exit_s)
+            now_s, packet_s = max(ready_s, open_s), vehicles * link.exit_headway_s
+            link.exit_s = max(max(ready_s, now_s - SLACK_PACKETS * packet_s) + packet_s, now_s)
+            link.turn_s += packet_s
+            link.first_packet = packet.next
+            if packet.next != NONE:
+                ready_s = max(packets[packet.next].ready_s, link.exit_s)
+                _schedule(wheel, next_event, source, ready_s, tick)
+            if source < count:
+                _tally_exit(tally, slot, slot_s, source, packet, now_s)
+                _send_hole(link, holes, cursor, vehicles, now_s)
+                if link.first_waiter != NONE and not link.entry_due:
+                    link.entry_due = True
+                    _schedule(wheel, next_event, 2 * count + source, now_s, tick)
+            if target == NONE:
+                packet.arrive_s = now_s
+                continue
+
+            # It enters the next.
+            link = links[target]
+            packet.at += 1
+            packet.enter_s = now_s
+            packet.ready_s = now_s + link.free_s + _junction_wait_s(link, vehicles, now_s)
+            link.room -= vehicles
+            link.entry_s = max(link.entry_s, now_s) + vehicles * link.entry_headway_s
+            link.entered_s = now_s
+            _tally_entry(tally, slot, slot_s, target, vehicles, now_s, float(link.free_s))
+            if _append(link, packets, index):
+                _schedule(wheel, next_event, target, max(packet.ready_s, link.exit_s), tick)
+        cursor.tick += 1
+    return True
