@@ -1,0 +1,49 @@
+"""From a scenario to its model: the slow part, done once."""
+
+from netsim.api.inputs import Inputs
+from netsim.api.scenario import ScenarioSource, load_scenario
+from netsim.core.job import Job
+from netsim.estimation.estimate import estimate
+from netsim.forecast.flows import FlowModel
+from netsim.forecast.model import Model
+from netsim.forecast.times.model import TimeModel
+from netsim.observations.matching.matcher import match
+from netsim.observations.records import Counts, Probes
+
+
+def calibrate(scenario: ScenarioSource, *, job: Job | None = None) -> Model:
+    """Fit a model to a scenario's counts and probes. Without any, it rests on the demand alone."""
+    job = job or Job()
+    inputs = Inputs(load_scenario(scenario), job)
+    return fit_model(inputs, inputs.counts, inputs.probes, job)
+
+
+def fit_model(inputs: Inputs, counts: Counts | None, probes: Probes | None, job: Job) -> Model:
+    """Fit a model to this history, which may be a part of the scenario's or stand in for it."""
+    scenario, network, demand, clock = inputs.scenario, inputs.network, inputs.demand, inputs.clock
+    if counts is None:
+        job.note("assumed", "counts", "There are no counts, so nothing checks the level of flows.")
+    traversals = None
+    if probes is not None:
+        with job.stage("map matching"):
+            traversals = match(network, probes, job=job)
+    with job.stage("OD estimation"):
+        fitted = estimate(
+            network,
+            demand,
+            counts,
+            traversals,
+            clock=clock,
+            settings=scenario.estimation,
+            seed=scenario.seed,
+            job=job,
+        )
+    with job.stage("flow model"):
+        flows = FlowModel.fit(
+            network, fitted, counts, clock=clock, settings=scenario.forecast, job=job
+        )
+    with job.stage("travel-time model"):
+        times = TimeModel.fit(
+            network, fitted.usual_time_s, counts, traversals, clock=clock, job=job
+        )
+    return Model(network, clock, flows, times, scenario.observations, notes=tuple(job.notes))

@@ -1,0 +1,158 @@
+"""The calibrated model: what `calibrate` saves, and what forecasts and routes start from."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from netsim.core import storage
+from netsim.core.arrays import Ints
+from netsim.core.clock import SLOT_S, AnyTime, Clock
+from netsim.core.errors import InputError
+from netsim.core.files import AnyPath
+from netsim.core.job import Job, Note
+from netsim.forecast.flows import FlowModel
+from netsim.forecast.forecast import Forecast, read_forecast
+from netsim.forecast.times.model import TimeModel
+from netsim.network.network import Network
+from netsim.network.read import read_network
+from netsim.observations.counts import read_counts
+from netsim.observations.probes import read_probes
+from netsim.observations.records import Counts, Probes
+from netsim.observations.settings import ObservationSettings
+
+FORMAT_VERSION = 1
+MODEL_FILE = "model.zip"
+LONGEST_HORIZON_MIN = 24 * 60
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A network with what has been learned of its traffic."""
+
+    network: Network
+    clock: Clock
+    flows: FlowModel | None
+    """None for a bare map, whose roads are empty."""
+    times: TimeModel
+    observations: ObservationSettings = field(default_factory=ObservationSettings)
+    """How the history was read, and so how live feeds are."""
+    synthetic: bool = False
+    """Whether the detectors behind it were simulated."""
+    notes: tuple[Note, ...] = ()
+    """What was given and what was assumed in calibrating it."""
+
+    @classmethod
+    def free_flow(cls, network: Network, *, timezone: str = "UTC") -> "Model":
+        """The model of a bare map: no traffic, and every link at its free-flow time."""
+        return cls(network, Clock(timezone), None, TimeModel.free_flow(network))
+
+    @classmethod
+    def load(cls, path: AnyPath, *, job: Job | None = None) -> "Model":
+        """Open a saved model, the folder of a `netsim run`, or a bare map at free flow."""
+        job, path = job or Job(), Path(path)
+        if not path.exists():
+            raise InputError(
+                f"{path} does not exist. Name a map, or a model made by `netsim calibrate`."
+            )
+        for file in (path / MODEL_FILE, path / "model" / MODEL_FILE, path):
+            if file.name == MODEL_FILE and file.is_file():
+                with job.stage("load model"):
+                    return storage.load(cls, file, kind="model", version=FORMAT_VERSION)
+        if path.suffix == ".toml" or (path / "scenario.toml").exists():
+            raise InputError(f"{path} is a scenario. Make its model with `netsim calibrate` first.")
+        job.note("assumed", "model", "A bare map: the roads are empty and the clock is UTC.")
+        return cls.free_flow(read_network(path, job=job))
+
+    def save(self, folder: AnyPath) -> None:
+        """Write the model into a folder, whole or not at all."""
+        storage.save(self, Path(folder) / MODEL_FILE, kind="model", version=FORMAT_VERSION)
+
+    def forecast(
+        self,
+        at: AnyTime | Iterable[AnyTime],
+        *,
+        counts: Any = None,
+        probes: Any = None,
+        horizon_min: int = 60,
+        job: Job | None = None,
+    ) -> Forecast:
+        """Forecast every link from each issue time in `at`, using only records that ended by it.
+
+        `counts` and `probes` are the live feeds: each a file, a pattern, a list or a DataFrame.
+        Without them the forecast is that of a usual day.
+        """
+        job = job or Job()
+        issued_s = self._issue_times(at)
+        if not 0 < horizon_min <= LONGEST_HORIZON_MIN:
+            raise InputError(f"The horizon is {horizon_min}. Give 1 to {LONGEST_HORIZON_MIN} min.")
+        slots = -int(-60 * horizon_min // SLOT_S)
+        with job.stage("live feeds"):
+            counts, probes = self.live_counts(counts, job), self.live_probes(probes, job)
+
+        flows = None
+        if self.flows is not None:
+            with job.stage("flow forecast"):
+                flows = self.flows.predict(
+                    self.network, counts, issued_s, slots, clock=self.clock, job=job
+                )
+        with job.stage("travel-time forecast"):
+            times = self.times.predict(
+                self.network, counts, probes, flows, issued_s, slots, clock=self.clock, job=job
+            )
+        empty = np.zeros_like(times.seconds)
+        count, low, high = (flows.count, flows.low, flows.high) if flows else (empty,) * 3
+        return Forecast(
+            self.network,
+            self.clock,
+            issued_s,
+            SLOT_S,
+            count=count,
+            count_low=low,
+            count_high=high,
+            travel_time_s=times.seconds,
+            travel_time_low_s=times.low_s,
+            travel_time_high_s=times.high_s,
+            incidents=times.incidents,
+        )
+
+    def read_forecast(self, path: AnyPath, *, job: Job | None = None) -> Forecast:
+        """Read a forecast of this model back from its table."""
+        job = job or Job()
+        with job.stage("read forecast"):
+            return read_forecast(path, self.network, self.clock, job)
+
+    def live_counts(self, source: Any, job: Job) -> Counts | None:
+        """A feed of counts, each record cleaned by earlier ones alone."""
+        if source is None or isinstance(source, Counts):
+            return source
+        return read_counts(
+            source,
+            network=self.network,
+            clock=self.clock,
+            settings=self.observations,
+            causal=True,
+            job=job,
+        )
+
+    def live_probes(self, source: Any, job: Job) -> Probes | None:
+        if source is None or isinstance(source, Probes):
+            return source
+        return read_probes(
+            source, clock=self.clock, network=self.network, settings=self.observations, job=job
+        )
+
+    def _issue_times(self, at: AnyTime | Iterable[AnyTime]) -> Ints:
+        times = at if isinstance(at, Iterable) and not isinstance(at, str) else [at]
+        issued_s = np.unique(np.array([self.clock.instant(time) for time in times], np.int64))
+        if not len(issued_s):
+            raise InputError("No issue time was given. Give one, such as 2026-05-20T08:30.")
+        return issued_s
+
+    def __repr__(self) -> str:
+        kind = (
+            "free-flow" if self.flows is None else "synthetic" if self.synthetic else "calibrated"
+        )
+        return f"<Model ({kind}) of {self.network.name}: {len(self.network.links):,} links>"
