@@ -1,6 +1,6 @@
 """Matched trips, with the fixes that say when each link was entered and left."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,18 @@ from netsim.core.arrays import Bools, Floats, Ints, offsets
 from netsim.observations.records import Traversals
 
 _COLUMNS = "vehicle", "trip", "link", "enter_s", "leave_s", "share"
+
+
+class Receiver(NamedTuple):
+    """How a feed's fixes err."""
+
+    noise_m: float = 10.0
+    """The standard deviation in each direction."""
+    lean: float = 0.0
+    """The log odds that a fix at a junction was made before it rather than after.
+
+    Vehicles wait at the ends of links, but some feeds report a link by its start.
+    """
 
 
 class Fixes(NamedTuple):
@@ -28,13 +40,14 @@ class Matched(Traversals):
     """Traversals that keep their fixes, so that their times can be shared out again."""
 
     fixes: Fixes
+    receiver: Receiver
 
     def take(self, kept: Bools) -> "Matched":
         """Some of the rows, with the fixes that lie on them."""
         on = kept[self.fixes.row]
         fixes = Fixes(*(column[on] for column in self.fixes))
         fixes = fixes._replace(row=np.cumsum(kept, dtype=np.int32)[fixes.row] - 1)
-        return Matched(**{name: getattr(self, name)[kept] for name in _COLUMNS}, fixes=fixes)
+        return replace(self, **{name: getattr(self, name)[kept] for name in _COLUMNS}, fixes=fixes)
 
     @classmethod
     def join(cls, parts: list["Matched"]) -> "Matched":
@@ -46,7 +59,8 @@ class Matched(Traversals):
         columns = {name: np.concatenate([getattr(p, name) for p in parts]) for name in _COLUMNS}
         starts = np.concatenate([run_ends(part.trip)[0] for part in parts])
         columns["trip"] = np.cumsum(starts, dtype=np.int32) - 1
-        return cls(**columns, fixes=Fixes(*map(np.concatenate, zip(*moved, strict=True))))
+        fixes = Fixes(*map(np.concatenate, zip(*moved, strict=True)))
+        return cls(**columns, fixes=fixes, receiver=parts[0].receiver)
 
 
 def run_ends(keys: Ints) -> tuple[Bools, Bools]:

@@ -1,5 +1,7 @@
 """Match GPS fixes to a network."""
 
+from dataclasses import fields, replace
+
 import numpy as np
 
 from netsim.core.arrays import Bools, Floats, Ints, offsets, ranges
@@ -9,7 +11,7 @@ from netsim.core.kernels import kernel
 from netsim.network.geometry import Plane, signed_angle
 from netsim.network.locate import Locator
 from netsim.network.network import Control, Network, RoadClass, TurnKind
-from netsim.observations.matching.matched import Fixes, Matched, run_ends, share_time
+from netsim.observations.matching.matched import Fixes, Matched, Receiver, run_ends, share_time
 from netsim.observations.matching.viterbi import Roads, States, Steps, Trace, decode
 from netsim.observations.records import Probes
 from netsim.paths.dijkstra import empty_tree
@@ -19,7 +21,9 @@ MAX_GAP_S = 300.0
 PARKED_S = 600.0
 
 _BLOCK_FIXES = 10_000
-_LEAST_NOISE_M, _MOST_NOISE_M, _ASSUMED_NOISE_M = 5.0, 30.0, 10.0
+_SAMPLE_STRETCH, _SAMPLE_STRETCHES, _LEAST_SAMPLE = 20, 150, 500
+_LEAST_NOISE_M, _MOST_NOISE_M = 5.0, 30.0
+_LEAN_ROUNDS, _MOST_LEAN = 3, 2.5
 _HEADING_NOISE_DEG = 15.0
 _WALKING_MS = 1.5
 """Below this speed a receiver's heading wanders."""
@@ -53,11 +57,17 @@ def match(
     parked_s: float = PARKED_S,
     job: Job | None = None,
 ) -> Matched:
-    """The links that the probes drove, and when. The options are those of `Matcher`."""
+    """The links that the probes drove, and when. Parked and empty vehicles are left out.
+
+    Args:
+        noise_m: The standard deviation of a fix's error in each direction; measured by default.
+        max_gap_s: A longer silence ends a trip. A shorter one, as in a tunnel, is bridged.
+        parked_s: A vehicle that stays in one place for longer is parked, and ends its trip.
+    """
     job = job or Job()
     with job.stage("match"):
-        matcher = Matcher(network, noise_m=noise_m, max_gap_s=max_gap_s, parked_s=parked_s)
-        traversals = matcher.match(probes, job=job)
+        matcher = Matcher(network, max_gap_s=max_gap_s, parked_s=parked_s)
+        traversals = matcher.match(probes, matcher.measure(probes, noise_m), job=job)
     placed = len(traversals.fixes.row)
     if placed < 0.5 * (occupied := int(probes.occupied.sum())):
         job.note(
@@ -70,33 +80,18 @@ def match(
 
 
 class Matcher:
-    """A network made ready for matching. Threads may share one.
-
-    Args:
-        noise_m: The standard deviation of a fix's error in each direction. By default it is
-            measured on each batch, from the fixes' distances to the nearest road.
-        max_gap_s: A longer silence ends a trip. A shorter one, as in a tunnel, is bridged.
-        parked_s: A vehicle that stays in one place for longer is parked, and ends its trip.
-    """
+    """A network made ready for matching, with the options of `match`. Threads may share one."""
 
     def __init__(
-        self,
-        network: Network,
-        *,
-        noise_m: float | None = None,
-        max_gap_s: float = MAX_GAP_S,
-        parked_s: float = PARKED_S,
+        self, network: Network, *, max_gap_s: float = MAX_GAP_S, parked_s: float = PARKED_S
     ) -> None:
         if not network.located:
             raise InputError(
                 f"The map {network.name!r} has no real coordinates, so GPS fixes cannot be matched "
                 "to it. Give its nodes longitudes and latitudes, or name its coordinate system."
             )
-        options = {"noise_m": noise_m, "max_gap_s": max_gap_s, "parked_s": parked_s}
-        for name, value in options.items():
-            if value is not None and not 0 < value < np.inf:
-                raise InputError(f"{name} is {value}; give a number above zero, or leave it out.")
-        self.noise_m, self.max_gap_s, self.parked_s = noise_m, max_gap_s, parked_s
+        self.max_gap_s = _positive("The longest gap", max_gap_s)
+        self.parked_s = _positive("The parking time", parked_s)
         links, turns = network.links, network.turns
         self._plane, self._locator = Plane.around(network), Locator(network)
         self._speed_ms = links.speed_ms
@@ -113,27 +108,41 @@ class Matcher:
             effort_m[turns.from_link] + turning_m,
         )
 
-    def measure_noise_m(self, probes: Probes) -> float:
-        """The fixes' error, from their median distance to the nearest road."""
-        sample = slice(None, None, len(probes.lon) // 5000 + 1)
-        nearest = self._locator.nearest(probes.lon[sample], probes.lat[sample], max_distance_m=80)
-        distance_m = nearest.distance_m[nearest.link >= 0]
-        if len(distance_m) < 20:
-            return _ASSUMED_NOISE_M
-        # Half of a normal error is within 0.67 deviations; a side road is often nearer still.
-        return float(np.clip(np.median(distance_m) / 0.6, _LEAST_NOISE_M, _MOST_NOISE_M))
+    def measure(self, probes: Probes, noise_m: float | None = None) -> Receiver:
+        """Learn how a feed's fixes err, from a sample of its traces."""
+        stretch = np.arange(0, len(probes.lon), _SAMPLE_STRETCH)
+        stretch = stretch[:: len(stretch) // _SAMPLE_STRETCHES + 1]
+        sample = take_fixes(
+            probes, ranges(stretch, np.minimum(_SAMPLE_STRETCH, len(probes.lon) - stretch))
+        )
+        if noise_m is None:
+            nearest = self._locator.nearest(sample.lon, sample.lat, max_distance_m=80)
+            distance_m = nearest.distance_m[nearest.link >= 0]
+            # Half of a normal error is within 0.67 deviations; a side road is often nearer still.
+            noise_m = np.median(distance_m) / 0.6 if len(distance_m) >= 20 else Receiver().noise_m
+            noise_m = float(np.clip(noise_m, _LEAST_NOISE_M, _MOST_NOISE_M))
+        receiver = Receiver(_positive("The GPS noise", noise_m))
+        for _ in range(_LEAN_ROUNDS if len(sample.lon) >= _LEAST_SAMPLE else 0):
+            trips = self.match(sample, receiver, job=Job(threads=1))
+            side = self._side(trips.link[trips.fixes.row], trips.fixes.fraction, receiver)
+            lean = np.log((np.sum(side > 0) + 20) / (np.sum(side < 0) + 20))
+            receiver = receiver._replace(lean=float(np.clip(lean, -_MOST_LEAN, _MOST_LEAN)))
+        return receiver
 
-    def match(self, probes: Probes, *, pinned: Ints | None = None, job: Job) -> Matched:
+    def match(
+        self, probes: Probes, receiver: Receiver, *, pinned: Ints | None = None, job: Job
+    ) -> Matched:
         """Match whole traces. `pinned` is by fix: the link that it is known to lie on, or -1."""
-        noise_m = float(self.noise_m or self.measure_noise_m(probes))
+        noise_m = receiver.noise_m
         starts, driving = _find_driving(
             probes.vehicle.astype(np.int32),
             *(np.array(column, np.float64) for column in (probes.time_s, probes.lon, probes.lat)),
             probes.occupied.copy(),
+            probes.speed_ms > _WALKING_MS,
             self._plane.metres(self._plane.lon + 1, self._plane.lat + 1),
             5 * noise_m,
-            float(self.max_gap_s),
-            float(self.parked_s),
+            self.max_gap_s,
+            self.parked_s,
         )
         # Blocks hold whole runs, and their size bounds the working memory.
         begins = np.flatnonzero(starts)
@@ -142,7 +151,7 @@ class Matcher:
 
         def match_block(block: tuple[int, int]) -> Matched:
             fixes = block[0] + np.flatnonzero(driving[slice(*block)])
-            first, states = self._states(probes, fixes, noise_m, pinned)
+            first, states = self._states(probes, fixes, receiver, pinned)
             x, y = self._plane.metres(probes.lon[fixes], probes.lat[fixes])
             trace = Trace(starts[fixes], probes.time_s[fixes].astype(np.float64), x, y, first)
             chosen, room = np.zeros(len(states.link), np.bool_), 8 * len(states.link) + 64
@@ -150,18 +159,20 @@ class Matcher:
             steps = Steps.empty(len(chosen), room)
             while not decode(self._roads, trace, states, noise_m, tree, steps, chosen):
                 steps = Steps.empty(len(chosen), 4 * len(steps.links))
-            return self._trips(probes, fixes, states, steps, np.flatnonzero(chosen))
+            return self._trips(probes, fixes, states, steps, np.flatnonzero(chosen), receiver)
 
         return Matched.join(job.map(match_block, blocks, "GPS traces"))
 
     def _states(
-        self, probes: Probes, fixes: Ints, noise_m: float, pinned: Ints | None
+        self, probes: Probes, fixes: Ints, receiver: Receiver, pinned: Ints | None
     ) -> tuple[Ints, States]:
         """The spots where each fix may have been made. Errors have Student's heavy tails."""
+        noise_m = receiver.noise_m
         near = self._locator.within(probes.lon[fixes], probes.lat[fixes], 20 + 4 * noise_m)
         sizes = np.diff(near.first)
         fix = np.repeat(np.arange(len(fixes)), sizes)
         misfit = 3.5 * np.log1p((near.distance_m / noise_m) ** 2 / 6)
+        misfit += np.maximum(-receiver.lean * self._side(near.link, near.fraction, receiver), 0)
         speed_ms, heading_deg = probes.speed_ms[fixes], probes.heading_deg[fixes]
         if not np.isnan(heading_deg).all():
             off = signed_angle(heading_deg[fix] - near.bearing_deg) / _HEADING_NOISE_DEG
@@ -178,8 +189,19 @@ class Matcher:
         states = States(fix[kept], near.link[kept], near.fraction[kept], misfit[kept])
         return offsets(np.bincount(states.fix, minlength=len(fixes))), states
 
+    def _side(self, link: Ints, fraction: Floats, receiver: Receiver) -> Floats:
+        """1 just before a junction, -1 just after one, and 0 elsewhere."""
+        apart_m = np.minimum(fraction, 1 - fraction) * self._roads.length_m[link]
+        return np.where(apart_m < 2.5 * receiver.noise_m, np.sign(fraction - 0.5), 0.0)
+
     def _trips(
-        self, probes: Probes, fixes: Ints, states: States, steps: Steps, chosen: Ints
+        self,
+        probes: Probes,
+        fixes: Ints,
+        states: States,
+        steps: Steps,
+        chosen: Ints,
+        receiver: Receiver,
     ) -> Matched:
         """The chosen states, and the routes between them, as rows of links."""
         fix, sizes = fixes[states.fix[chosen]], steps.size[chosen]
@@ -198,7 +220,21 @@ class Matcher:
         enter_s, leave_s = share_time(trip, placed, self._expected_s[link])
         vehicle = np.repeat(probes.vehicle[fix], sizes)
         moved = np.bincount(trip, share * self._roads.length_m[link]) > 1
-        return Matched(vehicle, trip, link, enter_s, leave_s, share, placed).take(moved[trip])
+        return Matched(vehicle, trip, link, enter_s, leave_s, share, placed, receiver).take(
+            moved[trip]
+        )
+
+
+def take_fixes(probes: Probes, rows: Ints) -> Probes:
+    """Some of the fixes, with the same list of vehicles."""
+    names = [field.name for field in fields(probes) if field.name != "vehicle_id"]
+    return replace(probes, **{name: getattr(probes, name)[rows] for name in names})
+
+
+def _positive(name: str, value: float) -> float:
+    if not 0 < value < np.inf:
+        raise InputError(f"{name} is {value}; give a number above zero, or leave it out.")
+    return float(value)
 
 
 @kernel
@@ -208,6 +244,7 @@ def _find_driving(
     lon: Floats,
     lat: Floats,
     occupied: Bools,
+    moving: Bools,
     degree_m: tuple[float, float],
     radius_m: float,
     max_gap_s: float,
@@ -218,15 +255,16 @@ def _find_driving(
     driving, starts = occupied.copy(), np.zeros(count, np.bool_)
     arrived = 0
     while arrived < count:
-        last = arrived
+        last, moved = arrived, 0
         for fix in range(arrived + 1, count):
             # Two fixes in a row must lie outside, since one may be an outlier.
             if vehicle[fix] != vehicle[arrived] or fix > last + 2:
                 break
             east_m = (lon[fix] - lon[arrived]) * degree_m[0]
             if np.hypot(east_m, (lat[fix] - lat[arrived]) * degree_m[1]) < radius_m:
-                last = fix
-        if time_s[last] - time_s[arrived] > parked_s:
+                last, moved = fix, moved + moving[fix]
+        # One that keeps reporting a speed is inching along in a queue.
+        if time_s[last] - time_s[arrived] > parked_s and 4 * moved <= last - arrived:
             for fix in range(arrived + 1, last):
                 driving[fix] = False
         arrived = last + 1

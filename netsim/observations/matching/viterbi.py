@@ -15,11 +15,11 @@ from netsim.core.kernels import inline, kernel
 from netsim.paths.dijkstra import Tree, search
 from netsim.paths.graph import Graph
 
-SKIP_COST = 7.0
+_SKIP_COST = 10.0
 """Of calling a fix an outlier."""
-_BREAK_COST = 22.0
+_BREAK_COST = 24.0
 """Of ending a trip and starting another."""
-_BEAM = 10.0
+_BEAM = 13.0
 """States this much worse than the best are dropped."""
 _NARROW_BEAM = 5.0
 _GOOD_STEP = 3.0
@@ -189,8 +189,9 @@ def decode(
                     break
 
         for i in range(living):
-            cost[alive[i]] += SKIP_COST
-        unstarted += SKIP_COST
+            cost[alive[i]] += _SKIP_COST
+        unstarted += _SKIP_COST
+        least = np.inf
         for state in range(low, high):
             if not routed[state]:
                 if used == len(paths):
@@ -200,11 +201,13 @@ def decode(
                 used += path_size[state]
             alive[living] = state
             living += 1
+            least = min(least, cost[state])
             if best < 0 or cost[state] < cost[best]:
                 best = state
         kept = 0
         for i in range(living):
-            if cost[alive[i]] <= cost[best] + _BEAM:
+            # This fix's best states always live on, so that a new trip can outgrow its break.
+            if cost[alive[i]] <= (least if alive[i] >= low else cost[best]) + _BEAM:
                 alive[kept] = alive[i]
                 kept += 1
         living = kept
