@@ -57,9 +57,8 @@ def build_network(
     all_links = _links(links, all_nodes, shapes, settings, job)
     if settings.drives_on_left is not None:
         facts["drives_on_left"] = settings.drives_on_left
-    return Network(
-        name, all_nodes, all_links, _turns(turns, all_nodes, all_links, settings), **facts
-    )
+    all_turns = _turns(turns, all_nodes, all_links, facts.get("located", True), settings)
+    return Network(name, all_nodes, all_links, all_turns, **facts)
 
 
 def _links(
@@ -67,7 +66,7 @@ def _links(
 ) -> Links:
     tail, head = (links[end].to_numpy(np.int32, copy=True) for end in ("tail", "head"))
     shapes = shapes or Shapes.straight(nodes.lon, nodes.lat, tail, head)
-    road_class = _column(links, "road_class", RoadClass.UNCLASSIFIED, np.int8)
+    road_class = _column(links, "road_class", _class_by_speed(links), np.int8)
     defaults = class_defaults(settings)
 
     def measure(column: str, default: Floats, what: str = "", source: str = "road class") -> Floats:
@@ -97,6 +96,7 @@ def _links(
         lanes=lanes,
         capacity_vps=measure("capacity_vps", capacity_vps, "capacity"),
         jam_density_vpm=measure("jam_density_vpm", jam_density_vpm),
+        control=_column(links, "control", nodes.control[head], np.int8),
         toll=_column(links, "toll", 0, float),
         bpr_alpha=_column(links, "bpr_alpha", BPR_ALPHA, float),
         bpr_beta=_column(links, "bpr_beta", BPR_BETA, float),
@@ -108,8 +108,15 @@ def _links(
     )
 
 
+def _class_by_speed(links: pd.DataFrame) -> Ints:
+    kmh = _column(links, "speed_ms", 0, float) * 3.6
+    return np.select(
+        [kmh >= 88, kmh >= 60], [RoadClass.MOTORWAY, RoadClass.PRIMARY], RoadClass.UNCLASSIFIED
+    )
+
+
 def _turns(
-    turns: pd.DataFrame | None, nodes: Nodes, links: Links, settings: NetworkSettings
+    turns: pd.DataFrame | None, nodes: Nodes, links: Links, located: bool, settings: NetworkSettings
 ) -> Turns:
     if turns is None:
         from_link, to_link = possible_turns(links.tail, links.head, nodes.through)
@@ -117,7 +124,7 @@ def _turns(
         turns = turns.drop_duplicates(pair := ["from_link", "to_link"]).sort_values(pair)
         from_link, to_link = (turns[end].to_numpy(np.int64) for end in pair)
     bearings = Shapes(links.shape_first, links.shape_lon, links.shape_lat).end_bearings()
-    kind = turn_kinds(from_link, to_link, links.tail, links.head, bearings)
+    kind = turn_kinds(from_link, to_link, links.tail, links.head, bearings if located else None)
     if turns is not None:
         stated: Ints = _column(turns, "kind", -1, np.int8)
         kind = np.where(stated < 0, kind, stated)

@@ -1,5 +1,6 @@
 """Find the links at a place."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from netsim.network.geometry import Plane
 from netsim.network.network import Network
 
 _SMALLEST_CELL_M = 40.0
+_ONLY_NEAREST = -1.0
+"""A slack that keeps one link."""
 _TIE_M = 1e-6
 """Links whose distances differ by less are equally near, and the first in the map wins."""
 
@@ -44,11 +47,10 @@ class Locator:
 
     def __init__(self, network: Network, among: Bools | None = None) -> None:
         links = network.links
-        self._plane, self._links = Plane.around(network), len(links)
+        self._plane, self._all = Plane.around(network), np.ones(len(links), np.bool_)
         x, y = self._plane.metres(links.shape_lon, links.shape_lat)
-        self._corner = float(x.min()), float(y.min())
+        corner = float(x.min()), float(y.min())
         x, y = x - x.min(), y - y.min()
-        self._extent = float(x.max()), float(y.max())
 
         rows = np.arange(len(links)) if among is None else np.flatnonzero(among)
         sizes = np.diff(links.shape_first)[rows] - 1
@@ -61,20 +63,21 @@ class Locator:
 
         # Segments are cut into pieces no longer than a cell, and filed under their middles.
         budget = 4 * len(start) + 1
-        self._cell_m = float(
+        cell_m = float(
             max(_SMALLEST_CELL_M, np.sqrt(x.max() * y.max() / budget), length.sum() / budget)
         )
-        cuts = np.ceil(length / self._cell_m).astype(np.int64)
+        cuts = np.ceil(length / cell_m).astype(np.int64)
         of = np.repeat(np.arange(len(start)), cuts)
         middle = (ranges(np.zeros_like(cuts), cuts) + 0.5) / cuts[of]
-        self._columns, cell_rows = (int(side // self._cell_m) + 1 for side in self._extent)
-        column = (x[start][of] + middle * dx[of]) // self._cell_m
-        row = (y[start][of] + middle * dy[of]) // self._cell_m
-        cell = (row * self._columns + column).astype(np.int64)
-        self._first, order = group(cell, self._columns * cell_rows)
-        segments = x[start], y[start], dx / length, dy / length, length, before, whole
-        self._segments = np.column_stack(segments)[of[order]]
-        self._link = link[of[order]].astype(np.int32)
+        columns, cell_rows = (int(side // cell_m) + 1 for side in (x.max(), y.max()))
+        column = (x[start][of] + middle * dx[of]) // cell_m
+        row = (y[start][of] + middle * dy[of]) // cell_m
+        cell = (row * columns + column).astype(np.int64)
+        first, order = group(cell, columns * cell_rows)
+        bearing = np.degrees(np.arctan2(dx, dy)) % 360
+        segments = x[start], y[start], dx / length, dy / length, length, before, whole, bearing
+        pieces = np.column_stack(segments)[of[order]], link[of[order]].astype(np.int32)
+        self._grid = *corner, cell_m, columns, first, *pieces
 
     def nearest(
         self,
@@ -86,20 +89,14 @@ class Locator:
         max_distance_m: float = np.inf,
     ) -> Nearest:
         """The nearest link to each point."""
-        points = self._points(lon, lat, bearing_deg)
-        count = len(points)
-        result = Nearest(np.full(count, -1, np.int32), np.zeros(count), np.full(count, np.inf))
-        farthest_m = np.hypot(*(np.abs(points[:, :2]) + self._extent).T)
-        waiting, radius_m = np.flatnonzero(np.isfinite(farthest_m)), self._cell_m
-        while len(waiting):
-            radius_m = min(radius_m, max_distance_m)
-            found = self._search(points[waiting], radius_m, tolerance_deg, only_nearest=True)
-            hit = np.diff(found.first) > 0
-            for column, values in zip(result, found[1:], strict=False):
-                column[waiting[hit]] = values
-            waiting = waiting[~hit & (radius_m < np.minimum(farthest_m[waiting], max_distance_m))]
-            radius_m *= 3
-        return result
+        found = self._search(
+            lon, lat, bearing_deg, tolerance_deg, max_distance_m, _ONLY_NEAREST, None
+        )
+        hit = np.diff(found.first) > 0
+        link, fraction = np.full(len(hit), -1, np.int32), np.zeros(len(hit))
+        distance_m = np.full(len(hit), np.inf)
+        link[hit], fraction[hit], distance_m[hit] = found.link, found.fraction, found.distance_m
+        return Nearest(link, fraction, distance_m)
 
     def within(
         self,
@@ -109,82 +106,106 @@ class Locator:
         bearing_deg: ArrayLike | None = None,
         *,
         tolerance_deg: float = 60.0,
+        slack_m: float = np.inf,
+        among: Bools | None = None,
     ) -> Candidates:
-        """Every link that passes within a radius of each point."""
-        points = self._points(lon, lat, bearing_deg)
-        return self._search(points, radius_m, tolerance_deg, only_nearest=False)
-
-    def _points(self, lon: ArrayLike, lat: ArrayLike, bearing_deg: ArrayLike | None) -> Floats:
-        x, y = self._plane.metres(np.atleast_1d(lon), np.atleast_1d(lat))
-        heading = np.radians(np.broadcast_to(np.asarray(bearing_deg, float), x.shape))
-        east, north = x - self._corner[0], y - self._corner[1]
-        return np.column_stack([east, north, np.sin(heading), np.cos(heading)])
+        """The links within a radius of each point, and at most `slack_m` beyond its nearest."""
+        return self._search(lon, lat, bearing_deg, tolerance_deg, radius_m, slack_m, among)
 
     def _search(
-        self, points: Floats, radius_m: float, tolerance_deg: float, *, only_nearest: bool
+        self,
+        lon: ArrayLike,
+        lat: ArrayLike,
+        bearing_deg: ArrayLike | None,
+        tolerance_deg: float,
+        radius_m: float,
+        slack_m: float,
+        among: Bools | None,
     ) -> Candidates:
-        grid = self._first, self._columns, self._cell_m, self._segments, self._link
-        query = float(radius_m), float(np.cos(np.radians(tolerance_deg))), only_nearest
-        sizes, place = np.zeros(len(points), np.int64), np.empty(self._links, np.int32)
-        room = self._links + min(len(points) * (1 if only_nearest else 16), 1 << 22)
+        points = np.empty((np.size(lon), 3))
+        points[:, 0], points[:, 1] = self._plane.metres(lon, lat)
+        points[:, 2] = np.nan if bearing_deg is None else bearing_deg
+        allowed = self._all if among is None else np.require(among, np.bool_, "CW")
+        query = float(radius_m), float(slack_m), math.cos(math.radians(tolerance_deg)), allowed
+        first, place = np.zeros(len(points) + 1, np.int64), np.empty(len(allowed), np.int32)
+        room = len(allowed) + min(16 * len(points), 1 << 22)
         links, spots, done = [], [], 0
-        while done < len(points) or not links:
-            link, spot = np.empty(room, np.int32), np.empty((4, room))
-            place.fill(-1)
-            served, used = _scan(*grid, points[done:], *query, place, sizes[done:], link, spot)
+        while not links or done < len(points):
+            link, spot = np.empty(room, np.int32), np.empty((3, room))
+            served, used = _scan(
+                *self._grid, points[done:], *query, place, first[done:], link, spot
+            )
             links.append(link[:used])
             spots.append(spot[:, :used])
             done += served
-        fraction, distance_m, east, north = np.concatenate(spots, axis=1)
-        bearing = np.degrees(np.arctan2(east, north)) % 360
-        return Candidates(offsets(sizes), np.concatenate(links), fraction, distance_m, bearing)
+        return Candidates(first, np.concatenate(links), *np.concatenate(spots, axis=1))
 
 
 @kernel
 def _scan(
-    first: Ints,
-    columns: int,
+    west_m: float,
+    south_m: float,
     cell_m: float,
+    columns: int,
+    cell_first: Ints,
     segments: Floats,
     segment_link: Ints,
     points: Floats,
     radius_m: float,
+    slack_m: float,
     least_cosine: float,
-    only_nearest: bool,
+    allowed: Bools,
     place: Ints,
-    sizes: Ints,
+    first: Ints,
     found: Ints,
     spot: Floats,
 ) -> tuple[int, int]:
-    """Serve points while the output has room for every link; count the points and the results."""
-    rows, reach, used = (len(first) - 1) // columns, radius_m + cell_m / 2, 0
+    """Serve points while the output has room for every link; count the points and the results.
+
+    `place` says where a link stands in `found`. It is believed only if `found` agrees, so it
+    never needs clearing.
+    """
+    rows, used = (len(cell_first) - 1) // columns, 0
+    only_nearest, slack_m = slack_m == _ONLY_NEAREST, max(slack_m, _TIE_M)
     for point in range(len(points)):
         if used + len(place) > len(found):
             return point, used
-        x, y, begun = points[point, 0], points[point, 1], used
-        left, right = max((x - reach) / cell_m, 0.0), min((x + reach) / cell_m, columns - 1.0)
-        low, high = max((y - reach) / cell_m, 0.0), min((y + reach) / cell_m, rows - 1.0)
-        if not (np.isfinite(x + y) and left < columns and right >= 0 and low < rows and high >= 0):
-            continue
-        for row in range(int(low), int(high) + 1):
-            for i in range(first[row * columns + int(left)], first[row * columns + int(right) + 1]):
-                dx, dy = x - segments[i, 0], y - segments[i, 1]
-                east, north = segments[i, 2], segments[i, 3]
-                along = min(max(dx * east + dy * north, 0.0), segments[i, 4])
-                dx, dy = dx - along * east, dy - along * north
-                distance = np.sqrt(dx * dx + dy * dy)
-                cosine = east * points[point, 2] + north * points[point, 3]
-                if distance > radius_m or cosine < least_cosine:
-                    continue
-                link = segment_link[i]
-                at = begun if only_nearest else place[link]
-                if not begun <= at < used:
-                    at = place[link] = used
-                    used += 1
-                elif distance > spot[1, at] + (_TIE_M if link < found[at] else -_TIE_M):
-                    continue
-                found[at] = link
-                spot[0, at] = min((segments[i, 5] + along) / segments[i, 6], 1.0)
-                spot[1, at], spot[2, at], spot[3, at] = distance, east, north
-        sizes[point] = used - begun
+        x, y, begun = points[point, 0] - west_m, points[point, 1] - south_m, used
+        heading = np.radians(points[point, 2])
+        heading_east, heading_north = np.sin(heading), np.cos(heading)
+        limit_m = min(radius_m, abs(x) + abs(y) + (rows + columns) * cell_m)
+        searched_m, reach_m = -1.0, min(cell_m + slack_m, limit_m)
+        while searched_m < reach_m and np.isfinite(x + y):
+            used, box_m = begun, reach_m + cell_m / 2
+            left = int(min(max((x - box_m) / cell_m, 0.0), columns))
+            right = int(min(max((x + box_m) / cell_m + 1, 0.0), columns))
+            low = int(min(max((y - box_m) / cell_m, 0.0), rows))
+            for row in range(low, int(min(max((y + box_m) / cell_m + 1, 0.0), rows))):
+                for i in range(cell_first[row * columns + left], cell_first[row * columns + right]):
+                    dx, dy, link = x - segments[i, 0], y - segments[i, 1], segment_link[i]
+                    east, north = segments[i, 2], segments[i, 3]
+                    along = min(max(dx * east + dy * north, 0.0), segments[i, 4])
+                    distance = np.sqrt((dx - along * east) ** 2 + (dy - along * north) ** 2)
+                    cosine = east * heading_east + north * heading_north
+                    if distance > limit_m or cosine < least_cosine or not allowed[link]:
+                        continue
+                    limit_m = min(limit_m, distance + slack_m)
+                    at = begun if only_nearest else place[link]
+                    if not (begun <= at < used and (only_nearest or found[at] == link)):
+                        at = place[link] = used
+                        used += 1
+                    elif distance > spot[1, at] + (_TIE_M if link < found[at] else -_TIE_M):
+                        continue
+                    found[at] = link
+                    spot[0, at] = min((segments[i, 5] + along) / segments[i, 6], 1.0)
+                    spot[1, at], spot[2, at] = distance, segments[i, 7]
+            searched_m, reach_m = reach_m, min(3 * reach_m, limit_m)
+        met, used = used, begun
+        for at in range(begun, met):
+            if only_nearest or spot[1, at] <= limit_m:
+                found[used] = found[at]
+                for measure in range(3):
+                    spot[measure, used] = spot[measure, at]
+                used += 1
+        first[point + 1] = first[point] + used - begun
     return len(points), used

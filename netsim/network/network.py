@@ -97,6 +97,11 @@ class Links(_Columns):
     """Saturation flow over all lanes in vehicles a second, before any signal takes its share."""
     jam_density_vpm: Floats
     """Vehicles a metre over all lanes."""
+    control: Ints
+    """The `Control` that drivers meet at the end, as int8.
+
+    It is the head's, but `NONE` where the map shows that only other approaches must give way.
+    """
     toll: Floats
     bpr_alpha: Floats
     bpr_beta: Floats
@@ -164,7 +169,7 @@ class Network:
                 "lanes": links.lanes,
                 "capacity_vph": (links.capacity_vps * 3600).round(9),
                 "toll": links.toll,
-                "control": labels(Control)[self.nodes.control[links.head]],
+                "control": labels(Control)[links.control],
                 "osm_way_ids": links.osm_ways,
                 "original_link_id": links.id[links.original],
             }

@@ -32,9 +32,11 @@ class NetworkSettings(Settings):
 
     path: ScenarioPath | None = None
     drives_on_left: bool | None = None
-    """By default from the map's tags, or else from where it lies."""
+    """By default as the map shows, or else on the right."""
     length_unit: Annotated[Literal["km", "mile", "meter", "foot"], _AnySpelling] | None = None
     speed_unit: Annotated[Literal["kph", "mph", "mps"], _AnySpelling] | None = None
+    time_unit_s: PositiveFloat = 60.0
+    """The seconds in a unit of the free-flow times of a TNTP map, or of GMNS's `VDF_fftt1`."""
     crs: str | None = None
     """The coordinate system of a GMNS, TNTP or GraphML map, such as `EPSG:3735`."""
     service_roads: bool = False
