@@ -1,6 +1,5 @@
 """The state of the roads at a moment: the map, its junctions, and the changes then in force."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -43,50 +42,77 @@ class Conditions(NamedTuple):
     """How long the backward wave takes from the link's end to its start."""
     storage: Floats
     """In vehicles."""
-    closed: Bools
+    closed_until_s: Floats
+    """Minus infinity for an open link."""
     toll: Floats
 
+    @property
+    def closed(self) -> Bools:
+        return self.closed_until_s > -np.inf
 
-def conditions(
-    network: Network, junctions: Junctions, changes: Sequence[LinkChange], time_s: float
-) -> Conditions:
-    """The links' parameters at a time."""
-    links = network.links
-    lanes, cut, slowing = links.lanes.copy(), np.ones(len(links)), np.ones(len(links))
-    limit_ms, toll = np.full(len(links), np.inf), links.toll.copy()
-    closed = np.zeros(len(links), bool)
-    for change in changes:
-        if change.start_s <= time_s < change.end_s:
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """A network's conditions through the day."""
+
+    network: Network
+    junctions: Junctions
+    changes: tuple[LinkChange, ...] = ()
+
+    def states(self, times_s: Floats) -> tuple[list[Conditions], Ints]:
+        """The distinct conditions at some times, and which of them holds at each."""
+        edges_s = np.unique([t for change in self.changes for t in (change.start_s, change.end_s)])
+        _, example, period = np.unique(
+            np.searchsorted(edges_s, times_s, "right"), return_index=True, return_inverse=True
+        )
+        in_force = [self._in_force(time_s) for time_s in times_s[example]]
+        distinct = list(dict.fromkeys(in_force))
+        state = np.array([distinct.index(changes) for changes in in_force], np.int64)
+        return [self._under(changes) for changes in distinct], state[period]
+
+    def at(self, time_s: float) -> Conditions:
+        return self._under(self._in_force(time_s))
+
+    def _in_force(self, time_s: float) -> tuple[LinkChange, ...]:
+        return tuple(change for change in self.changes if change.start_s <= time_s < change.end_s)
+
+    def _under(self, changes: tuple[LinkChange, ...]) -> Conditions:
+        links, green, wait_s = self.network.links, self.junctions.green, self.junctions.wait_s
+        lanes, toll = links.lanes.copy(), links.toll.copy()
+        cut, slowing = np.ones((2, len(links)))
+        limit_ms, closed_until_s = np.full(len(links), np.inf), np.full(len(links), -np.inf)
+        for change in sorted(changes, key=lambda change: -change.end_s):
             rows = change.links
             lanes[rows] -= change.lanes_closed
             cut[rows] *= change.capacity_factor
             slowing[rows] *= change.speed_factor
             limit_ms[rows] = np.minimum(limit_ms[rows], change.speed_limit_ms)
-            closed[rows] |= change.closed
             toll[rows] += change.toll
-    lanes, cut, slowing, limit_ms, closed, toll = (
-        column[links.original] for column in (lanes, cut, slowing, limit_ms, closed, toll)
-    )
-    closed |= lanes <= 0
-    width = np.where(lanes > 0, lanes / links.lanes, 1.0)
-    free_s = np.maximum(links.free_time_s / slowing, links.length_m / limit_ms)
-    capacity_vps = np.clip(width * links.capacity_vps, _BLOCKED_VPS, _UNLIMITED_VPS)
-    exit_vps = capacity_vps * junctions.green
+            shut = rows[change.closed | (lanes[rows] <= 0)]
+            closed_until_s[shut] = np.maximum(closed_until_s[shut], change.end_s)
+        lanes, cut, slowing, limit_ms, closed_until_s, toll = (
+            column[links.original]
+            for column in (lanes, cut, slowing, limit_ms, closed_until_s, toll)
+        )
+        width = np.where(lanes > 0, lanes / links.lanes, 1.0)
+        free_s = np.maximum(links.free_time_s / slowing, links.length_m / limit_ms)
+        capacity_vps = np.clip(width * links.capacity_vps, _BLOCKED_VPS, _UNLIMITED_VPS)
+        exit_vps = capacity_vps * green
 
-    # In a triangular diagram, storage / capacity = free-flow time + wave time.
-    jammed = width * links.jam_density_vpm * links.length_m
-    is_road = links.road_class != RoadClass.CONNECTOR
-    wave_s = np.where(is_road, np.maximum(jammed / capacity_vps - free_s, free_s / 4), 0.0)
-    # The queue of one red light may reach back beyond a short link. It all counts as on the link,
-    # or the wait would throttle the flow.
-    longest_wait_s = junctions.wait_s / np.where(junctions.green < 1, 1 - junctions.green, 1)
-    storage = np.maximum(jammed, exit_vps * (free_s + longest_wait_s + wave_s))
-    return Conditions(
-        free_s=free_s,
-        entry_vps=capacity_vps,
-        exit_vps=np.clip(cut * exit_vps, _BLOCKED_VPS, _UNLIMITED_VPS),
-        wave_s=wave_s,
-        storage=np.where(is_road, storage, _UNLIMITED_VEHICLES),
-        closed=closed,
-        toll=toll,
-    )
+        # In a triangular diagram, storage / capacity = free-flow time + wave time.
+        jammed = width * links.jam_density_vpm * links.length_m
+        is_road = links.road_class != RoadClass.CONNECTOR
+        wave_s = np.where(is_road, np.maximum(jammed / capacity_vps - free_s, free_s / 4), 0.0)
+        # The queue of one red light may reach back beyond a short link. All of it counts as on
+        # the link, or the wait would throttle the flow.
+        longest_wait_s = wait_s / np.where(green < 1, 1 - green, 1)
+        storage = np.maximum(jammed, exit_vps * (free_s + longest_wait_s + wave_s))
+        return Conditions(
+            free_s=free_s,
+            entry_vps=capacity_vps,
+            exit_vps=np.clip(cut * exit_vps, _BLOCKED_VPS, _UNLIMITED_VPS),
+            wave_s=wave_s,
+            storage=np.where(is_road, storage, _UNLIMITED_VEHICLES),
+            closed_until_s=closed_until_s,
+            toll=toll,
+        )

@@ -47,7 +47,7 @@ def junctions(
     """Signals from the plan or by default, and the waits of roads that stop or give way."""
     rules, job = (settings or SimulationSettings()).junctions, job or Job()
     links, nodes = network.links, network.nodes
-    control = nodes.control[links.head]
+    control = links.control
     is_road = links.road_class != RoadClass.CONNECTOR
     inside = (nodes.control[links.tail] == control) & (links.length_m < _INSIDE_JUNCTION_M)
     signalled = (control == Control.SIGNAL) & is_road & ~inside
@@ -68,10 +68,11 @@ def junctions(
             f"{rules.cycle_s:g} s, with green in proportion to capacity.",
         )
 
-    rank = np.where(is_road, links.road_class // 2, RoadClass.CONNECTOR)  # Slip roads rank alike.
-    best, worst = _by_node(network, -rank, is_road), _by_node(network, rank, is_road)
-    minor = is_road & (-rank < best)
-    obeys_sign = minor | (is_road & (-best == worst))
+    importance = -(links.road_class // 2)  # A slip road ranks with the road that it serves.
+    minor = is_road & (importance < _by_node(network, importance, is_road))
+    # Where every approach bears the node's sign, it is only meant for the minor ones, if any.
+    all_signed = _by_node(network, control == Control.NONE, is_road) == 0
+    obeys_sign = is_road & (minor | ~all_signed | (_by_node(network, minor, is_road) == 0))
     wait_s = np.select(
         [
             (green < 1) | (control == Control.SIGNAL),
@@ -84,7 +85,7 @@ def junctions(
     return Junctions(green, wait_s)
 
 
-def _by_node(network: Network, values: Floats | Ints, among: Bools) -> Floats:
+def _by_node(network: Network, values: Floats | Ints | Bools, among: Bools) -> Floats:
     """By link: the greatest value of the chosen links that end where it does."""
     greatest = np.full(len(network.nodes), -np.inf)
     np.maximum.at(greatest, network.links.head[among], values[among].astype(float))

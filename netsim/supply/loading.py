@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netsim.core.arrays import Floats, Ints
+from netsim.core.arrays import Bools, Floats, Ints
 from netsim.core.clock import DAY_S, SLOT_S
 from netsim.core.job import Job
 from netsim.network.network import Network
-from netsim.supply.conditions import LinkChange, conditions
+from netsim.supply.conditions import LinkChange
 from netsim.supply.departures import Departures
 from netsim.supply.settings import SimulationSettings
 from netsim.supply.simulator import Simulator
@@ -30,7 +30,10 @@ class Trips:
     """When it wanted to leave. Any wait for room on its first link is part of its trip."""
     arrive_s: Floats
     """NaN unless it has arrived."""
-    links_entered: Ints
+    started: Bools
+    """Whether it has entered its first link."""
+    stranded: Bools
+    """Whether a closure left it no way to its destination, so that it only drives up to that."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +91,8 @@ class Loading:
                 vehicles=every["vehicles"].copy(),
                 depart_s=state.start_s + every["depart_s"],
                 arrive_s=state.start_s + every["arrive_s"],
-                links_entered=every["at"] - every["first"],
+                started=every["at"] > every["first"],
+                stranded=every["stranded"] > 0,
             ),
             gridlocks=Gridlocks(locked, first_s, last_s, releases[locked]),
         )
@@ -137,19 +141,20 @@ def _tables(
     for slot in range(first, slots):
         present -= tally["inflow"][slot] - tally["outflow"][slot]
 
-    in_force, quiet_s, cleared_s = None, np.empty(0), np.zeros(count, np.float32)
+    periods, period = simulator.timeline.states(
+        state.start_s + (np.arange(first, slots) + 0.5) * slot_s
+    )
+    quiet_s = [(now.free_s + state.junctions.wait_s).astype(np.float32) for now in periods]
+    cleared_s = np.zeros(count, np.float32)
     for row, slot in enumerate(range(first, slots)):
-        cells, middle_s = tally[slot], state.start_s + (slot + 0.5) * slot_s
-        if in_force != (in_force := [c.start_s <= middle_s < c.end_s for c in state.changes]):
-            free_s = conditions(simulator.network, state.junctions, state.changes, middle_s).free_s
-            quiet_s = (free_s + state.junctions.wait_s).astype(np.float32)
+        cells = tally[slot]
         inflow[row], outflow[row] = cells["inflow"], cells["outflow"]
         spent_s = cells["entrants_s"]
         if (staying := entry_slot == slot).any():
             spent_s = spent_s + np.bincount(on_link.link[staying], stay_s[staying], count)
         with np.errstate(invalid="ignore", divide="ignore"):
             # A lone vehicle cannot leave before those who entered in earlier slots.
-            lone_s = np.maximum(quiet_s, cleared_s - slot_s)
+            lone_s = np.maximum(quiet_s[period[row]], cleared_s - slot_s)
             cleared_s = travel_s[row] = np.where(inflow[row] > 0, spent_s / inflow[row], lone_s)
             observed_s[row] = cells["leavers_s"] / outflow[row]
         vehicles[row] = np.maximum(present + cells["gained_s"] / slot_s, 0)

@@ -25,12 +25,18 @@ def packet_size(by_minute: Floats, links: int, settings: SimulationSettings) -> 
     return float(np.clip(busiest_hour // max(_PACKETS_AN_HOUR, 2 * links), 1, _LARGEST_PACKET))
 
 
-def leaving_by_minute(departures: Departures) -> Floats:
-    """The vehicles that leave in each minute from the first departure on."""
+def cut(
+    departures: Departures, links: int, settings: SimulationSettings, rng: np.random.Generator
+) -> tuple[Ints, Floats, Floats]:
+    """By packet: its row of the departures, its vehicles, and when it leaves."""
+    span_s, vehicles = departures.end_s - departures.start_s, departures.vehicles.astype(float)
     first = ((departures.start_s - departures.start_s.min()) // 60).astype(np.int64)
-    minutes = np.maximum((departures.end_s - departures.start_s) // 60, 1).astype(np.int64)
-    rate, length = departures.vehicles / minutes, int((first + minutes).max()) + 1
-    return np.cumsum(np.bincount(first, rate, length) - np.bincount(first + minutes, rate, length))
+    last = first + np.maximum(span_s // 60, 1).astype(np.int64)
+    rate, minutes = vehicles / (last - first), int(last.max()) + 1
+    by_minute = np.cumsum(np.bincount(first, rate, minutes) - np.bincount(last, rate, minutes))
+    size = packet_size(by_minute, links, settings)
+    row, vehicles, along = split(vehicles, size, rng, thin=len(vehicles) > MANY_FLOWS)
+    return row, vehicles, departures.start_s[row] + along * span_s[row]
 
 
 def split(

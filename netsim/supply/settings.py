@@ -81,7 +81,6 @@ class SimulationSettings(_Period):
     end: TimeOfDay = "24:00"
     day: Literal["weekday", "saturday", "sunday"] = "weekday"
     slot_min: PositiveInt = 5
-    seed: Annotated[int, Field(ge=0)] = 0
     packet_vehicles: PositiveFloat | None = None
     """The vehicles that move as one. By default one, and up to ten where demand is very large."""
     iterations: PositiveInt = 8

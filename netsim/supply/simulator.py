@@ -18,8 +18,10 @@ from netsim.core.job import Job
 from netsim.network.network import Network
 from netsim.paths.routes import Routes
 from netsim.supply import packets, transmission
-from netsim.supply.conditions import Conditions, LinkChange, conditions
+from netsim.supply.choice import slices
+from netsim.supply.conditions import Conditions, LinkChange, Timeline
 from netsim.supply.departures import Departures
+from netsim.supply.detours import detours
 from netsim.supply.junctions import Junctions, junctions
 from netsim.supply.settings import SimulationSettings
 from netsim.supply.transmission import NONE, TICK_S, WHEEL_TICKS, Records, Traffic
@@ -79,7 +81,7 @@ class Simulator:
             raise InputError("A simulation must end after it starts, in slots of whole seconds.")
         settings = settings or SimulationSettings()
         rules = junctions(network, settings, job)
-        plain = conditions(network, rules, (), start_s)
+        plain = Timeline(network, rules).at(start_s)
         traffic = _empty_traffic(rules, plain, math.ceil((end_s - start_s) / slot_s))
         self.network = network
         self.state = State(
@@ -92,21 +94,30 @@ class Simulator:
     def now_s(self) -> float:
         return self.state.start_s + self._tick * TICK_S
 
-    def add(self, departures: Departures) -> None:
-        """Send more vehicles. Any that should have left already leave now."""
+    @property
+    def timeline(self) -> Timeline:
+        return Timeline(self.network, self.state.junctions, self.state.changes)
+
+    def add(self, departures: Departures, *, whole: bool = False) -> None:
+        """Send more vehicles. Any that should have left already leave now.
+
+        With `whole`, each row is one packet that leaves at its `start_s`.
+        """
         state, traffic = self.state, self.state.traffic
         _check(departures, len(self.network.links))
         if len(departures.route) == 0:
             return
-        by_minute = packets.leaving_by_minute(departures)
-        row, vehicles, share = packets.split(
-            departures.vehicles.astype(np.float64),
-            packets.packet_size(by_minute, len(self.network.links), state.settings),
-            np.random.default_rng([state.seed, state.rows]),
-            thin=len(departures.route) > packets.MANY_FLOWS,
+        row, vehicles, depart_s = (
+            (np.arange(len(departures.route)), departures.vehicles, departures.start_s)
+            if whole
+            else packets.cut(
+                departures,
+                len(self.network.links),
+                state.settings,
+                np.random.default_rng([state.seed, state.rows]),
+            )
         )
-        start_s = departures.start_s[row]
-        depart_s = np.maximum(start_s + share * (departures.end_s[row] - start_s), self.now_s)
+        depart_s = np.maximum(depart_s, self.now_s)
         order = np.argsort(depart_s, kind="stable")  # Those on the road together lie together.
         row, route = row[order], departures.route[row[order]]
         new = np.zeros(len(row), transmission.PACKET)
@@ -119,13 +130,12 @@ class Simulator:
         joined = _join(traffic.packets, new)
         added = np.arange(len(traffic.packets), len(joined))
         waiting = np.concatenate([traffic.departing[traffic.cursor["departed"][0] :], added])
-        traffic.cursor["departed"] = 0
         state.rows += len(departures.route)
         state.traffic = traffic._replace(
             packets=joined,
-            departing=waiting[np.argsort(joined["depart_s"][waiting], kind="stable")],
             route_links=np.concatenate([traffic.route_links, departures.routes.links], dtype="i4"),
         )
+        self._queue_departures(waiting)
         self._avoid_closures(added)
 
     def set_changes(self, changes: Sequence[LinkChange]) -> None:
@@ -172,8 +182,7 @@ class Simulator:
     def routes(self, packet: Ints) -> Routes:
         """The whole route of each of these packets, as driven so far and as planned."""
         on = self.state.traffic.packets[packet]
-        sizes = on["end"] - on["first"]
-        return Routes(offsets(sizes), self.state.traffic.route_links[ranges(on["first"], sizes)])
+        return slices(self.state.traffic.route_links, on["first"], on["end"])
 
     def copy(self) -> "Simulator":
         """A run that goes on from here by itself."""
@@ -206,9 +215,7 @@ class Simulator:
         """Bring the links up to the changes now in force."""
         state, links = self.state, self.state.traffic.links
         old = state.conditions
-        new = state.conditions = conditions(
-            self.network, state.junctions, state.changes, self.now_s
-        )
+        new = state.conditions = self.timeline.at(self.now_s)
         if all(np.array_equal(before, after) for before, after in zip(old, new, strict=True)):
             return
         count, now_s = len(new.free_s), self._tick * TICK_S
@@ -225,7 +232,35 @@ class Simulator:
         self._avoid_closures(np.arange(len(state.traffic.packets)))
 
     def _avoid_closures(self, packet: Ints) -> None:
-        pass
+        """Send those of these packets round whose routes still hold a closed link."""
+        state, every = self.state, self.state.traffic.packets
+        if not state.conditions.closed.any():
+            return
+        closed = offsets(state.conditions.closed[state.traffic.route_links])
+        packet = packet[closed[every["end"][packet]] > closed[every["at"][packet]]]
+        if len(packet) == 0:
+            return
+        on = every[packet]
+        here = np.maximum(on["at"] - 1, on["first"])
+        ahead = slices(state.traffic.route_links, here, on["end"])
+        start_s = state.start_s + np.maximum(on["depart_s"], on["enter_s"])
+        found = detours(self.network, state.conditions, ahead, start_s)
+        packet, on, here = packet[found.route], on[found.route], here[found.route]
+        first = np.where(on["at"] > on["first"], on["first"], here + found.start)
+        every["stranded"][packet] |= found.stranded
+        self._splice(packet, first, here + found.stop, found.onward)
+
+        # A packet with nowhere to drive never sets off.
+        waiting = state.traffic.departing[state.traffic.cursor["departed"][0] :]
+        stays = every["first"][waiting] == every["end"][waiting]
+        every["arrive_s"][waiting[stays]] = every["depart_s"][waiting[stays]]
+        self._queue_departures(waiting[~stays])
+
+    def _queue_departures(self, packet: Ints) -> None:
+        traffic = self.state.traffic
+        traffic.cursor["departed"] = 0
+        order = np.argsort(traffic.packets["depart_s"][packet], kind="stable")
+        self.state.traffic = traffic._replace(departing=packet[order])
 
     def _splice(self, packet: Ints, keep_from: Ints, keep_to: Ints, onward: Routes) -> None:
         """Make each packet's route `route_links[keep_from:keep_to]`, and then `onward`."""

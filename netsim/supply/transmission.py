@@ -90,6 +90,7 @@ PACKET = _record(
     first="i8",  # Its route is `route_links[first:end]`, and `at` is its next link's position.
     at="i8",
     end="i8",
+    stranded="i8",  # Whether its route was cut short at a closure with no way round.
     row="i4",
     next="i4",
 )
