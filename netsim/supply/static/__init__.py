@@ -1,0 +1,1 @@
+"""Static user equilibrium by a bush-based method."""
