@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from netsim.core.arrays import Bools, Ints
+from netsim.core.arrays import Bools, Ints, Texts
 from netsim.network.network import Network
 
 
@@ -23,3 +23,22 @@ def main_component(network: Network) -> Bools:
 
 def _matrix(tail: Ints, head: Ints, vertices: int) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(tail)), (tail, head)), (vertices, vertices))
+
+
+def fragments(network: Network) -> Texts:
+    """By link: what cuts it off from the main component, or an empty string.
+
+    An "island" has no road to it at all. Of the others, an "unreachable" link cannot be driven
+    to, and from a "trap" there is no way back. A zone's connectors are neither.
+    """
+    links, turns = network.links, network.turns
+    start = int(main_component(network).argmax())
+    graph = _matrix(turns.from_link, turns.to_link, len(links))
+    state = np.full(len(links), "", object)
+    for name, arcs, end in (("trap", graph.T, links.head), ("unreachable", graph, links.tail)):
+        cut_off = network.nodes.through[end]
+        cut_off[csgraph.breadth_first_order(arcs, start, return_predecessors=False)] = False
+        state[cut_off] = name
+    land = components(links.tail, links.head, len(network.nodes), "weak")[links.tail]
+    state[land != land[start]] = "island"
+    return state

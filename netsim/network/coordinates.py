@@ -15,7 +15,10 @@ from netsim.network.geometry import Plane
 Projection: TypeAlias = Callable[[Floats, Floats], tuple[Floats, Floats]]
 """From a map's x and y to longitude and latitude."""
 
-_DEGREES = ("", "4326", "epsg:4326", "wgs84", "wgs 84")
+SCHEMATIC = "schematic"
+"""The `crs` of a map whose degrees only serve to draw it."""
+
+_DEGREES = ("", SCHEMATIC, "4326", "epsg:4326", "wgs84", "wgs 84")
 _LONGEST_TYPICAL_LINK_DEG = 0.5
 """Where most links span more, the coordinates are squares on paper rather than degrees."""
 _LANDMARKS = 24

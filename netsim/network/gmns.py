@@ -12,15 +12,13 @@ from netsim.core.arrays import Bools, Floats, Ints, Texts
 from netsim.core.errors import InputError
 from netsim.core.job import Job
 from netsim.network.build import build_network
-from netsim.network.coordinates import Projection, projection, sketch
+from netsim.network.coordinates import SCHEMATIC, Projection, projection, sketch
 from netsim.network.geometry import Shapes, shapes_between
 from netsim.network.network import Control, Network, RoadClass, TurnKind
 from netsim.network.settings import NetworkSettings
 from netsim.network.units import METRES, METRES_A_SECOND, settle_length_unit, unit_name
 from netsim.tables.read import Column, Table, read_table
 
-SCHEMATIC = "schematic"
-"""The `crs` of a map whose degrees only serve to draw it."""
 BACKWARD = "-r"
 """Added to an undirected link's id to name its second direction."""
 
@@ -209,9 +207,7 @@ def _place(
     x, y, length = nodes["x_coord"], nodes["y_coord"], _numbers(links, "length")
     crs = settings.crs or config.get("crs", "")
     stated = None if settings.length_unit else _unit(folder, config, "long_length", METRES)
-    place = projection(
-        x, y, tail, head, crs="4326" if crs == SCHEMATIC else crs, source=folder, job=job
-    )
+    place = projection(x, y, tail, head, crs=crs, source=folder, job=job)
     located = place is not None and crs != SCHEMATIC
     if place is None:
         stated = settings.length_unit or stated

@@ -13,10 +13,13 @@ from netsim.core.errors import InputError
 
 MAX_LINKS = 5_000_000
 MAX_TURNS = 30_000_000
+MAX_ROAD_POINTS = 30_000_000
+"""Of the ways of an OSM file that are kept."""
 MAX_OSM_BYTES = 4 * 2**30
 """Of an OSM file once unpacked. It is read as a stream."""
 MAX_TEXT_BYTES = 2**29
-"""Of a GraphML or TNTP file once unpacked. It is held in memory."""
+"""Of a download, or a GraphML or TNTP file once unpacked. It is held in memory."""
+MAX_DOWNLOAD_KM2 = 20_000
 MAX_EXPANSION = 100
 """Real maps unpack to 3 to 20 times their size."""
 

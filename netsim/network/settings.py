@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator, PositiveFloat
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat
 
 from netsim.core.settings import ScenarioPath, Settings
 from netsim.network.network import RoadClass, labels
@@ -13,6 +13,13 @@ def _road_class(name: str) -> str:
     if name not in labels(RoadClass):
         raise ValueError(f"{name!r} is not a road class; use {', '.join(labels(RoadClass))}")
     return name
+
+
+def _box(box: tuple[float, float, float, float]) -> tuple[float, float, float, float]:
+    west, south, east, north = box
+    if not (-180 <= west < east <= 180 and -90 <= south < north <= 90):
+        raise ValueError("give west, south, east and north, in that order and in degrees")
+    return box
 
 
 _AnySpelling = BeforeValidator(lambda text: unit_name(str(text)))
@@ -31,6 +38,12 @@ class NetworkSettings(Settings):
     """Which map to read, and what it does not say about itself."""
 
     path: ScenarioPath | None = None
+    place: Annotated[str, Field(min_length=1)] | None = None
+    """An area to download instead, such as "Piedmont, California"."""
+    bbox: Annotated[tuple[float, float, float, float], AfterValidator(_box)] | None = None
+    """A box to download instead: west, south, east and north in degrees."""
+    cache: ScenarioPath | None = None
+    """Where downloads are kept; `~/.cache/netsim` by default."""
     drives_on_left: bool | None = None
     """By default as the map shows, or else on the right."""
     length_unit: Annotated[Literal["km", "mile", "meter", "foot"], _AnySpelling] | None = None
@@ -41,6 +54,8 @@ class NetworkSettings(Settings):
     """The coordinate system of a GMNS, TNTP or GraphML map, such as `EPSG:3735`."""
     service_roads: bool = False
     """Whether to keep OpenStreetMap's alleys and other service roads."""
+    timed_restrictions: bool = True
+    """Whether a turn that OpenStreetMap forbids at certain hours is forbidden, at all hours."""
     u_turns: Literal["where_needed", "everywhere"] = "where_needed"
     """Where a vehicle may turn back along its road, unless the map lists its turns."""
     defaults: dict[Annotated[str, AfterValidator(_road_class)], RoadDefaults] = {}  # noqa: RUF012

@@ -1,0 +1,1 @@
+"""OpenStreetMap, from its files to a network for cars."""
