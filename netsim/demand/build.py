@@ -11,6 +11,7 @@ from netsim.core.arrays import Floats, Ints, Texts
 from netsim.core.clock import Clock, DayType
 from netsim.core.job import Job
 from netsim.demand.demand import Demand, Layer, Zones
+from netsim.demand.events import add_venues
 from netsim.demand.gateways import find_gateways, usual_through_share
 from netsim.demand.modes import car_equivalents
 from netsim.demand.profiles import profile
@@ -25,11 +26,13 @@ from netsim.demand.settings import DemandSettings, ProfileName
 from netsim.demand.skims import free_flow_loads
 from netsim.demand.streets import Streets
 from netsim.demand.structures import structure_ends
-from netsim.demand.trip_file import read_trips, trip_layers
+from netsim.demand.trip_file import trip_layers
 from netsim.demand.zone_file import read_zones, zone_of_nodes
 from netsim.demand.zones import join_zones, made_zones, mapped_zones, spread_zones
 from netsim.network.network import Control, Network
-from netsim.tables.read import Table
+from netsim.observations.events import Event
+from netsim.tables.matrix import read_matrix
+from netsim.tables.read import Table, TableSource
 
 _DAILY_TRIPS_A_KM = 200.0
 """Vehicle trips for each kilometre of one side of a street, where nothing else is known."""
@@ -42,35 +45,47 @@ def build_demand(
     network: Network,
     settings: DemandSettings | None = None,
     *,
+    trips: TableSource | None = None,
     clock: Clock | None = None,
-    events: Sequence[Any] = (),
+    events: Sequence[Event] = (),
     job: Job | None = None,
 ) -> Demand:
-    """The demand of an ordinary day. `job` learns what was given and what was assumed."""
+    """The demand of an ordinary day.
+
+    `trips` replaces the table that the settings name. Each of the `events` adds a zone for its
+    venue, whose trips `event_layers` makes for the day of the event.
+    """
     settings, job = settings or DemandSettings(), job or Job()
     with job.stage("demand"):
         streets = Streets.of(network)
         table = read_zones(settings.zones, settings.table, job) if settings.zones else None
-        if settings.trips:
-            demand = _given(network, streets, table, settings, job)
+        if (source := settings.trips if trips is None else trips) is not None:
+            given = read_matrix(source, settings=settings.table, job=job)
+            demand = _given(network, streets, table, given, settings, job)
         else:
             demand = _modelled(network, streets, table, settings, job)
-        return _scaled(demand, settings.scale)
+        return add_venues(network, _scaled(demand, settings.scale), events, settings, job=job)
 
 
 def _given(
-    network: Network, streets: Streets, table: Table | None, settings: DemandSettings, job: Job
+    network: Network,
+    streets: Streets,
+    table: Table | None,
+    trips: Table,
+    settings: DemandSettings,
+    job: Job,
 ) -> Demand:
-    assert settings.trips
-    trips = read_trips(settings.trips, settings, job)
     ids, zone_of_node = _known_zones(network, table, job)
     if not len(ids):
-        named = pd.Index(network.nodes.id).isin([*trips["origin"], *trips["destination"]])
+        named = pd.Index(network.nodes.id).isin(
+            [*trips.coded("origin").labels, *trips.coded("destination").labels]
+        )
         ids, zone_of_node = network.nodes.id[named], np.where(named, np.cumsum(named) - 1, -1)
     layers = trip_layers(trips, ids, settings)
-    job.note("given", "demand", f"{trips['trips'].sum():,.0f} trips from {settings.trips.name}.")
+    job.note("given", "demand", f"{trips['trips'].sum():,.0f} trips from {trips.name}.")
     if "start" not in trips:
-        job.note("assumed", "demand", "The trips have no times, so they are a whole weekday's.")
+        text = "Trips without times fill an assignment's period, or a simulation's whole weekday."
+        job.note("assumed", "demand", text)
     if settings.unit == "people":
         layers = [replace(layer, trips=_cars(layer.trips, table, settings)) for layer in layers]
     return Demand(spread_zones(network, streets, ids, zone_of_node), tuple(layers))
@@ -129,7 +144,7 @@ def _known_zones(network: Network, table: Table | None, job: Job) -> tuple[Texts
     if table is None:
         return mapped_zones(network)
     job.note("given", "demand", f"{len(table):,} zones from the zones file.")
-    return table["zone_id"], zone_of_nodes(table, network)
+    return table["zone_id"], zone_of_nodes(table, network, job)
 
 
 def _zone_totals(table: Table, job: Job) -> TripEnds:
@@ -196,7 +211,7 @@ def _bearable(demand: Demand, network: Network, job: Job) -> Demand:
     hours = [demand.table(DayType.WEEKDAY, s, s + 3600) for s in range(0, 84_600, 1800)]
     busiest = np.max(hours, axis=0)
     links = network.links
-    controlled = network.nodes.control[links.head] != Control.NONE
+    controlled = links.control != Control.NONE
     hourly_capacity = 3600 * links.capacity_vps * np.where(controlled, _GREEN_SHARE, 1)
     load = free_flow_loads(network, demand.zones, busiest, job=job) / hourly_capacity
     demand = _scaled(demand, 1 / max(float(np.quantile(load, 1 - _BUSIEST_LINKS)), 1))

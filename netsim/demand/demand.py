@@ -70,3 +70,12 @@ class Demand:
         for layer in self.layers:
             table += layer.share(day_type, start_s, end_s) * layer.trips
         return table
+
+    def busiest_s(self, period_s: float) -> float:
+        """The quarter of an hour from which most trips leave within `period_s`, on a weekday."""
+        starts_s = np.arange(0, max(DAY_S - period_s, 0) + 1, 900)
+        trips = np.zeros(len(starts_s))
+        for layer in self.layers:
+            shares = [layer.share(DayType.WEEKDAY, start, start + period_s) for start in starts_s]
+            trips += layer.trips.sum() * np.array(shares)
+        return float(starts_s[trips.argmax()])

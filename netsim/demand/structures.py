@@ -9,9 +9,9 @@ import pandas as pd
 from netsim.core.arrays import Floats, Texts
 from netsim.core.errors import InputError
 from netsim.core.job import Job
+from netsim.demand.places import locate, read_placed
 from netsim.demand.settings import DemandSettings, TripRate
 from netsim.demand.streets import Streets
-from netsim.demand.zone_file import PLACE_COLUMNS, places, read_places, refuse
 from netsim.network.geometry import METRES_A_DEGREE
 from netsim.network.locate import Locator
 from netsim.network.network import Network
@@ -28,7 +28,6 @@ _RATES = {
 _COLUMNS = (
     Column("kind", "text", ("type", "use", "category")),
     Column("floor_m2", "number", ("floor_area", "area", "size")),
-    *PLACE_COLUMNS,
 )
 _OSM_KINDS = {
     # The first key and value that fit decide. "*" is any value.
@@ -92,13 +91,16 @@ def structure_ends(
 def _from_table(
     path: Path, network: Network, kinds: list[str], settings: DemandSettings, job: Job
 ) -> Structures:
-    table = read_places(path, _COLUMNS, settings.table, job)
+    table = read_placed(path, _COLUMNS, settings.table, job)
     spelling = {kind.lower(): kind for kind in kinds}
     kind = np.array([spelling.get(text.lower(), "") for text in table["kind"]], object)
     remedy = f"use one of {', '.join(kinds)}, or give the kind's own rates under [demand.rates]."
-    refuse(table, kind == "", "kind", remedy)
-    refuse(table, ~(table["floor_m2"] >= 0), "floor_m2", "give an area, zero or more.")
-    return Structures(kind, *places(table, network), table["floor_m2"])
+    table.refuse(
+        (kind == "", "kind", remedy),
+        (~(table["floor_m2"] >= 0), "floor_m2", "give an area, zero or more."),
+    )
+    places = locate(table, network, np.ones(len(table), bool), job)
+    return Structures(kind, places.lon, places.lat, table["floor_m2"])
 
 
 def _from_osm(path: Path) -> Structures:
