@@ -1,0 +1,113 @@
+"""How far to believe the prior and each detector, and how much is then known of each link.
+
+Route flows are taken to stray from their prior independently, with a variance of `spread` for each
+vehicle. Two links then covary by the flow that they share, and all the rest is the algebra of a
+Gaussian process. Where detectors are many it is done for each district apart.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+
+from netsim.core.arrays import Floats, Ints
+from netsim.estimation.districts import cluster
+from netsim.network.network import Network
+
+_DISTRICT_DETECTORS = 3000
+_SUSPECT_Z = 4.5
+"""Standard deviations between a count and what the other detectors imply for it."""
+_UNROUTED = 0.01
+"""Traffic that no route of the sample stands for, as a share of a mean count and of each count."""
+_ASSUMED_BIAS = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    spread: float
+    bias: float
+    """The standard deviation of a sound detector's relative error."""
+    variance: Floats
+    """By detector: the variance of its count about its link's true flow."""
+    expected: Floats
+    """By detector: the count that the prior and the other detectors imply."""
+    suspect: Ints
+    """The detectors that contradict the others, worst first. Their variance has been raised."""
+
+
+def detector_districts(network: Network, link: Ints) -> list[Ints]:
+    """The rows of `link`, in compact groups that are small enough for dense algebra."""
+    node = network.links.head[link]
+    parts = -(-len(link) // _DISTRICT_DETECTORS)
+    district = cluster(network.nodes.lon[node], network.nodes.lat[node], parts)
+    return [np.flatnonzero(district == part) for part in range(parts)]
+
+
+def shared_flow(left: sparse.csr_array, flow: Floats, right: sparse.csr_array) -> Floats:
+    """The flow that passes both of each pair of counters, from two [route, counter] tables."""
+    weighted = sparse.csr_array(left.T.multiply(flow.astype(np.float32)))
+    return np.asarray((weighted @ right).toarray())
+
+
+def weigh(
+    passes: sparse.csr_array, flow: Floats, count: Floats, noise: Floats, districts: list[Ints]
+) -> Evidence:
+    """Find the spread and the bias by maximum likelihood, and the detectors that do not fit."""
+    made = passes.T @ flow
+    miss, size = count - made, (count + made) / 2
+    # A link that is far busier than its prior says has, by that alone, a doubtful prior.
+    unrouted = _UNROUTED * (size + size.mean()) + np.maximum(miss, 0) ** 2 / (2 * size + 1e-9) / 2
+    unrouted += 1e-9
+    kernels = [shared_flow(passes[:, rows], flow, passes[:, rows]) for rows in districts]
+    assumed = 0.02 * size.mean() + 1e-9
+    spread, bias = float(np.mean(miss**2 / (size + unrouted))) + assumed, _ASSUMED_BIAS
+    expected, doubt, suspects = made.copy(), np.zeros(len(count)), []
+    for round_ in range(6):
+        own = spread * unrouted + (bias * size) ** 2 + noise
+        fits, worth = np.zeros(2), np.zeros(2)
+        suspects = []
+        for rows, kernel in zip(districts, kernels, strict=True):
+            inverse = _inverse(spread * kernel, own[rows])
+            found = _doubt(inverse, miss[rows]) if round_ else {}
+            doubt[rows] = 0
+            for row, (z, variance) in found.items():
+                doubt[rows[row]] = variance
+                suspects.append((-z, rows[row]))
+            pull, sharp = inverse @ miss[rows], np.diag(inverse)
+            expected[rows] = count[rows] - pull / sharp
+            biased = (bias * size[rows]) ** 2
+            others = biased + noise[rows] + doubt[rows]
+            fits += pull @ miss[rows] - others @ pull**2, biased @ pull**2
+            worth += len(rows) - others @ sharp, biased @ sharp
+        # MacKay's updates, eased by one imagined detector that behaves as assumed.
+        spread = (spread * fits[0] + assumed) / (worth[0] + 1)
+        bias = float(np.sqrt((bias**2 * fits[1] + _ASSUMED_BIAS**2) / (worth[1] + 1)))
+    variance = spread * _UNROUTED * (size + size.mean()) + (bias * size) ** 2 + noise + doubt
+    worst_first = np.array([row for _, row in sorted(suspects)], np.int64)
+    return Evidence(spread, bias, variance, np.maximum(expected, 0), worst_first)
+
+
+def _inverse(covariance: Floats, own: Floats) -> Floats:
+    total = covariance + np.diag(own)
+    scale = 1 / np.sqrt(np.diag(total))
+    return np.asarray(
+        linalg.inv(total * scale * scale[:, None], assume_a="pos") * scale * scale[:, None]
+    )
+
+
+def _doubt(inverse: Floats, miss: Floats) -> dict[int, tuple[float, float]]:
+    """Discount the worst detector until none is suspect, updating `inverse` in place.
+
+    One at a time, since a faulty detector also makes its sound neighbours look wrong. Returns each
+    one's distance in standard deviations, and the variance added.
+    """
+    found: dict[int, tuple[float, float]] = {}
+    while len(found) < len(miss) // 4:
+        pull, sharp = inverse @ miss, np.diag(inverse)
+        z = np.abs(pull) / np.sqrt(sharp)
+        if z[worst := int(z.argmax())] < _SUSPECT_Z:
+            break
+        added, column = (3 * pull[worst] / sharp[worst]) ** 2, inverse[worst].copy()
+        found[worst] = float(z[worst]), added
+        inverse -= np.outer(column / (1 / added + column[worst]), column)
+    return found

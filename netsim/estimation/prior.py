@@ -1,0 +1,108 @@
+"""The prior: routes that stand for the demand, corrected by all that holds throughout the day."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from netsim.core.arrays import Floats, Ints
+from netsim.core.clock import DayType
+from netsim.core.job import Job
+from netsim.demand.demand import Demand
+from netsim.estimation.behaviour import (
+    Behaviour,
+    Tastes,
+    Totals,
+    end_features,
+    learn_behaviour,
+    refit,
+)
+from netsim.estimation.sample import sample_routes
+from netsim.estimation.settings import EstimationSettings
+from netsim.network.network import Network
+from netsim.paths.routes import Routes
+
+_DESTINATIONS = 24
+_ORIGINS = 600, 12_000
+"""The least and the most first links that are drawn, at an effort of one."""
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """Route r carries `trips[r] @ profile[day type]` vehicles, by period of departure."""
+
+    routes: Routes
+    origin: Ints
+    destination: Ints
+    trips: Floats
+    """[route, layer], float32."""
+    profile: Floats
+    """[DayType, layer, period]"""
+
+    def flow(self, day: int) -> Floats:
+        """[route, period], float32."""
+        return np.asarray(self.trips @ self.profile[day].astype(np.float32))
+
+    def daily(self, weight: Floats) -> Floats:
+        """By route: the sum of its flows with `weight[DayType, period]`."""
+        return np.asarray(self.trips @ np.einsum("dlp,dp->l", self.profile, weight))
+
+    def scaled(self, factor: Floats) -> "Prior":
+        return replace(self, trips=self.trips * factor[:, None].astype(np.float32))
+
+
+def layer_profiles(demand: Demand, periods: int) -> Floats:
+    """[DayType, layer, period]: the share of each layer's trips that leaves in the period."""
+    minutes = np.stack([layer.profile for layer in demand.layers], axis=1)
+    return np.asarray(minutes.reshape(len(DayType), len(demand.layers), periods, -1).sum(axis=3))
+
+
+def draw_prior(
+    network: Network,
+    demand: Demand,
+    tastes: Tastes,
+    totals: Totals | None,
+    weight: Floats,
+    settings: EstimationSettings,
+    seed: int,
+    job: Job,
+) -> tuple[Prior, Behaviour]:
+    """Learn the drivers' behaviour from totals taken with `weight[DayType, period]`, and draw."""
+    zones, profile = demand.zones, layer_profiles(demand, weight.shape[1])
+    # Hours without a record add a little, so that trips made only then are drawn too.
+    shares = np.einsum("dlp,dp->l", profile, weight + 0.01 * weight.max())
+    trips = np.zeros((len(zones), len(zones)))
+    for share, layer in zip(shares, demand.layers, strict=True):
+        trips += share * layer.trips
+    origins = settings.effort * np.clip(0.75 * len(network.links), *_ORIGINS)
+    behaviour = Behaviour(tastes.assumed)
+    if totals is not None:
+        behaviour = learn_behaviour(
+            network,
+            zones,
+            trips,
+            tastes,
+            totals,
+            rounds=settings.behaviour_rounds,
+            origins=int(np.clip(origins / 10, 100 * settings.effort, 600 * settings.effort)) + 1,
+            seed=seed,
+            job=job,
+        )
+    sample = sample_routes(
+        network,
+        zones,
+        trips,
+        tastes.costs(behaviour.weights),
+        origins=int(origins) + 1,
+        destinations=_DESTINATIONS,
+        drivers=1,
+        seed=(seed, 0),
+        job=job,
+    )
+    pair = sample.origin, sample.destination
+    layers = np.column_stack([sample.share * layer.trips[pair] for layer in demand.layers])
+    prior = Prior(sample.routes, *pair, layers.astype(np.float32), profile)
+    if totals is not None and settings.behaviour_rounds:
+        features = end_features(network, zones, sample)
+        behaviour = refit(sample, prior.daily(weight), features, totals, behaviour, steps=3)
+        prior = prior.scaled(behaviour.factor(features))
+    return prior, behaviour

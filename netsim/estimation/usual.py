@@ -1,0 +1,113 @@
+"""Every link's flow on a usual day, and the link-to-link dividing ratios (LLDRs) behind it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from netsim.core.arrays import Floats, Ints
+from netsim.core.clock import DAY_S, SLOT_S, Clock, DayType
+from netsim.core.job import Job, blocks
+from netsim.estimation.passages import Passages, turns_taken
+from netsim.network.network import Network
+from netsim.paths.routes import Routes
+
+DAY_SLOTS = DAY_S // SLOT_S
+
+
+@dataclass(frozen=True, eq=False)
+class Ratios:
+    """What becomes of the vehicles that leave each link, by [DayType, period, ...] in float32."""
+
+    turn: Floats
+    """By turn: the share of its `from_link`'s vehicles that take it. The rest end their trip."""
+    source: Floats
+    """By link: the vehicles that start their trip on it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Usual:
+    count: Floats
+    """[DayType, period, link], float32: the vehicles that leave the link in the period."""
+    ratios: Ratios
+    shape: Floats
+    """[DayType, slot of the day]: the level of all traffic, which places flows within a period."""
+
+    @property
+    def periods(self) -> int:
+        return int(self.count.shape[1])
+
+    def cells(self, instants_s: Floats | Ints, clock: Clock) -> tuple[Ints, Ints]:
+        """The type of day and the period of each instant."""
+        day, second = clock.calendar(instants_s)
+        return day, (second * self.periods // DAY_S).astype(np.int64)
+
+    def by_slot(self) -> Floats:
+        """[DayType, slot of the day, link], float32."""
+        return np.asarray(np.maximum(self._spreading @ self.count, 0))
+
+    def at(self, starts_s: Ints, clock: Clock, table: Floats | None = None) -> Floats:
+        """[slot, link]: `count`, or a table like it, in the slots that start at these instants."""
+        table = self.count if table is None else table
+        day, second = clock.calendar(starts_s)
+        slot, beyond = np.divmod(second / SLOT_S, 1)
+        slot, beyond = slot.astype(np.int64), beyond[:, None].astype(np.float32)
+        weights = (1 - beyond) * self._spreading[day, slot]
+        weights += beyond * self._spreading[day, (slot + 1) % DAY_SLOTS]
+        spread = np.empty((len(day), table.shape[2]), np.float32)
+        for kind in np.unique(day):
+            spread[day == kind] = weights[day == kind] @ table[kind]
+        return np.maximum(spread, 0)
+
+    @cached_property
+    def _spreading(self) -> Floats:
+        """[DayType, slot, period]: follows `shape`, has no steps, and keeps each period's sum."""
+        width = DAY_SLOTS // self.periods
+        apart = (np.arange(DAY_SLOTS)[:, None] + 0.5) / width - 0.5 - np.arange(self.periods)
+        hats = np.maximum(1 - np.abs((apart + 1) % self.periods - 1), 0)
+        level = self.shape + 1e-6 * self.shape.mean(axis=1, keepdims=True) + 1e-30
+        basis = level[:, :, None] * hats
+        sums = basis.reshape(len(DayType), self.periods, width, self.periods).sum(axis=2)
+        return np.asarray(basis @ np.linalg.inv(sums), np.float32)
+
+
+def smooth_shape(measured: Floats | None, assumed: Floats) -> Floats:
+    """[DayType, slot]: the measured level where there is one, and else the assumed."""
+    if measured is None:
+        return assumed
+    seen = np.isfinite(measured)
+    measured = np.where(seen, measured, 0)
+    scale = (measured.sum() + 1e-30) / (assumed[seen].sum() + 1e-30)
+    joined = np.where(seen, measured, scale * assumed)
+    return np.asarray(ndimage.gaussian_filter1d(joined, 1.0, axis=1, mode="wrap"))
+
+
+def tally(
+    network: Network, routes: Routes, flow: Floats, seconds: Floats, job: Job
+) -> tuple[Floats, Floats, Floats]:
+    """Counts, ratios and sources by period, from `flow[route, period]` and `seconds[link, period]`."""
+    links, turns, periods = len(network.links), len(network.turns), flow.shape[1]
+    moves = np.zeros((turns + links, periods))
+    for block in blocks(len(routes), 65_536):  # In parts, to bound the memory.
+        first = routes.first[block.start : block.stop + 1]
+        part = Routes(first - first[0], routes.links[first[0] : first[-1]])
+        turn = turns_taken(network, part)
+        move = np.where(turn >= 0, turn, turns + part.links)
+        moves += Passages.timed(part, move, len(moves), seconds, job).counts(flow[block], job)
+    from_link = network.turns.from_link
+    count = sum_rows(np.append(from_link, np.arange(links)), moves, links)
+    # A link that is empty in a period keeps the ratios of its whole day.
+    ratio = (moves[:turns] + 1e-6 * moves[:turns].sum(axis=1, keepdims=True)) / (
+        count + 1e-6 * count.sum(axis=1, keepdims=True) + 1e-30
+    )[from_link]
+    source = sum_rows(routes.links[routes.first[:-1]], flow, links)
+    return count.T.astype(np.float32), ratio.T.astype(np.float32), source.T.astype(np.float32)
+
+
+def sum_rows(key: Ints, table: Floats, keys: int) -> Floats:
+    """[key, column]: the sums of the table's rows."""
+    ones = np.ones(len(key), table.dtype)
+    return np.asarray(
+        sparse.csr_array((ones, (key, np.arange(len(key)))), (keys, len(key))) @ table
+    )

@@ -1,0 +1,10 @@
+"""The `[forecast]` section of a scenario."""
+
+from pydantic import Field
+
+from netsim.core.settings import Settings
+from netsim.forecast.predictor_settings import PredictorSettings
+
+
+class ForecastSettings(Settings):
+    predictor: PredictorSettings = Field(default_factory=PredictorSettings)
