@@ -33,3 +33,12 @@ def known_mean(values: Floats, axis: int = 0, otherwise: Floats | float = 0.0) -
     """The mean of what is not NaN, and `otherwise` where nothing is left."""
     known = (~np.isnan(values)).sum(axis, dtype=values.dtype)
     return ratio(filled(values).sum(axis), known, otherwise)
+
+
+def leading_patterns(rows: Floats, count: int) -> Floats:
+    """The first right singular vectors [column, pattern], by subspace iteration."""
+    basis = np.random.default_rng(0).standard_normal((rows.shape[1], count), np.float32)
+    for _ in range(3):
+        basis = np.linalg.qr(rows.T @ (rows @ basis))[0]
+    scores = rows @ basis
+    return np.asarray(basis @ np.linalg.eigh(scores.T @ scores)[1][:, ::-1], np.float32)

@@ -125,7 +125,7 @@ class Predictor(ABC):
         if steps < 1:
             raise ValueError(f"steps is {steps}; ask for 1 or more.")
         mean, variance = self._moments(steps)
-        failed = ~np.isfinite(mean + variance).all(0) | (self.records < len(self.recent) // 2)
+        failed = ~np.isfinite(mean + variance).all(0) | self._too_new
         if failed.any():
             spare = self._fallback(steps)
             mean = np.where(failed, spare, mean)
@@ -150,6 +150,11 @@ class Predictor(ABC):
     def usual(self, first: int, slots: int) -> Floats:
         """The historical mean [slot, series] of `slots` slots, counting `first` from `now`."""
         return on_dates(self.profile, self.dates(first, slots))
+
+    @property
+    def _too_new(self) -> Bools:
+        """By series: less than half a day of history."""
+        return self.records < len(self.recent) / 2
 
     def _moments(self, steps: int) -> tuple[Floats, Floats]:
         mean = np.maximum(self.forecast(steps), 0)

@@ -7,7 +7,7 @@ from predictors.predictor import Predictor
 
 ENTRY_POINT_GROUP = "netsim.predictors"
 BUILT_IN = {
-    "auto": "predictors.autoregression:Autoregression",
+    "auto": "predictors.auto.predictor:Auto",
     "last-value": "predictors.baselines:LastValue",
     "historical-mean": "predictors.baselines:HistoricalMean",
     "autoregression": "predictors.autoregression:Autoregression",

@@ -1,0 +1,1 @@
+"""The default predictor: learned profiles, a regression for each series, and one pooled network."""
