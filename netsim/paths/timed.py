@@ -44,7 +44,8 @@ def search_timed(
     `tree.cost` is the seconds since `depart_s` plus the prices paid.
 
     Args:
-        turn_s: By turn, extra seconds, infinite to ban it; or empty.
+        turn_s: By turn, extra seconds, infinite to ban it; or empty. A negative one takes back at
+            most the time of the link after it.
         price: [slot, link] float32, extra cost in seconds for entering in a slot of `times`; the
             last row holds ever after, so one row is a fixed toll. A link's time plus price counts
             as at least zero. With `no_price()` the result is exact. With prices it is the usual
@@ -91,10 +92,10 @@ def search_timed(
                 continue
             enter_s = leave_s[link] + turning
             seconds = link_time(times, after, enter_s)
-            through = reached + turning + _cost(times, price, after, enter_s, seconds)
+            through = reached + max(turning + _cost(times, price, after, enter_s, seconds), 0.0)
             if through < cost[after]:
                 cost[after], parent[after], parent_arc[after] = through, link, arcs[at]
-                leave_s[after] = enter_s + seconds
+                leave_s[after] = max(enter_s + seconds, leave_s[link])
                 size = push(keys, items, size, through, after)
 
     for i in range(size):

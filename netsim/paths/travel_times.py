@@ -52,3 +52,12 @@ def drive(times: TravelTimes, links: Ints, depart_s: float) -> float:
     for link in links:
         elapsed += link_time(times, link, depart_s + elapsed)
     return elapsed
+
+
+@kernel
+def link_times(times: TravelTimes, links: Ints, enter_s: Floats) -> Floats:
+    """The seconds on each of `links` for a vehicle that enters it at the matching instant."""
+    seconds = np.empty(len(links))
+    for i in range(len(links)):
+        seconds[i] = link_time(times, links[i], enter_s[i])
+    return seconds

@@ -1,0 +1,50 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from netsim.cli.routing import (
+    PLACE_HELP,
+    AvoidOption,
+    DepartOption,
+    ForecastOption,
+    SpeedsOption,
+    avoiding,
+    open_router,
+    place,
+)
+from netsim.cli.shell import JsonFlag, ModelArgument, Threads, finish, start
+from netsim.core.errors import InputError
+
+
+def command(
+    model: ModelArgument,
+    origin: Annotated[str, typer.Option("--from", help=PLACE_HELP)],
+    out: Annotated[Path, typer.Option(help="The GeoJSON file to write.")],
+    minutes: Annotated[str, typer.Option(help="The limits, with commas between.")] = "5,10,15",
+    draw: Annotated[Path | None, typer.Option(help="Draw them in this HTML file.")] = None,
+    forecast: ForecastOption = None,
+    depart: DepartOption = None,
+    avoid: AvoidOption = None,
+    speeds: SpeedsOption = None,
+    threads: Threads = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Outline what can be reached from a place within some minutes."""
+    from netsim.guidance.export import save_isochrones
+    from netsim.report.route import isochrone_page
+
+    try:
+        limits = sorted({float(part) for part in minutes.split(",")})
+    except ValueError:
+        raise InputError(f"--minutes is {minutes!r}. Give numbers, such as 5,10,15.") from None
+    job = start(threads)
+    router = open_router(model, forecast, speeds, job)
+    with job.stage("isochrones"):
+        found = router.isochrones(place(origin), limits, depart=depart, avoid=avoiding(avoid))
+    save_isochrones(found, out)
+    if draw is not None:
+        isochrone_page(router, found).save(draw)
+    road_km = {f"{each.minutes:g}": round(each.road_m / 1000, 2) for each in found}
+    summary = {"isochrones": out, "road_km": road_km, "synthetic": router.model.synthetic}
+    finish(job, summary, f"The isochrones are in {out}", as_json=as_json)

@@ -1,0 +1,100 @@
+"""Monte Carlo draws of a trip's time, in which nearby links vary together.
+
+Every route meets the same draws, so two routes are compared on the same days and an answer does
+not depend on what else was asked.
+"""
+
+from statistics import NormalDist
+
+import numpy as np
+
+from netsim.core.arrays import Floats, Ints
+from netsim.core.kernels import kernel
+from netsim.forecast.times.spread import Spread
+from netsim.network.geometry import Plane
+from netsim.network.network import Network
+
+DRAWS = 256
+
+_POOL = 2039
+"""Links share this many rows of their own noise, which then fit in a processor's cache."""
+_WAVES = 4
+"""Random plane waves in each draw of the field (Rahimi and Recht 2007)."""
+_CELLS_A_RANGE = 3
+_LEAST_SHARE = 0.2
+"""No luck shortens the links' sum below this share of itself."""
+
+
+class Scatter:
+    """The draws of one network's `Spread`."""
+
+    def __init__(self, network: Network, spread: Spread, seed: int) -> None:
+        random = np.random.default_rng(seed)
+        links, nodes = network.links, network.nodes
+        # A link's own luck is mostly a wait, which is skewed.
+        own = random.standard_exponential((_POOL, DRAWS), np.float32)
+        self._own = (own - own.mean(axis=1, keepdims=True)) / own.std(axis=1, keepdims=True)
+        self._own_row = (random.permutation(len(links)) % _POOL).astype(np.int32)
+        self._own_share = np.array(spread.link, np.float32)
+
+        x, y = Plane.around(network).metres(nodes.lon[links.head], nodes.lat[links.head])
+        cells = np.round((x + 1j * y) * _CELLS_A_RANGE / spread.range_m)
+        cells, cell = np.unique(cells, return_inverse=True)
+        centres = np.column_stack([cells.real, cells.imag]).astype(np.float32) / _CELLS_A_RANGE
+        field = np.zeros((len(cells), DRAWS), np.float32)
+        for _ in range(_WAVES):
+            phase = 2 * np.pi * random.random(DRAWS, np.float32)
+            field += np.cos(centres @ random.standard_normal((2, DRAWS), np.float32) + phase)
+        self._field = field * np.float32(spread.area * np.sqrt(2 / _WAVES))
+        self._cell = cell.astype(np.int32)
+
+        strata = [NormalDist().inv_cdf((i + 0.5) / DRAWS) for i in range(DRAWS)]
+        self._trip = (spread.trip * np.array(strata)).astype(np.float32)
+
+    def draws(self, first: Ints, links: Ints, link_s: Floats, seconds: Floats) -> Floats:
+        """[trip, draw], rising: the times of trips that are expected to take `seconds`.
+
+        Trip t drives `links[first[t]:first[t + 1]]`, and spends `link_s` on them.
+        """
+        own, area = np.zeros((2, len(seconds), DRAWS), np.float32)
+        noise = self._own, self._own_row, self._own_share, self._field, self._cell
+        _add_noise(first, links, link_s, *noise, own, area)
+        expected = seconds.astype(np.float32)[:, None]
+        area /= np.maximum(expected, 1e-3)
+        area += self._trip
+        own += expected
+        np.maximum(own, _LEAST_SHARE * expected, out=own)
+        own *= np.exp(area, out=area)
+        own.sort(axis=1)
+        return np.asarray(own)
+
+
+def quantile(draws: Floats, probability: float) -> Floats:
+    """The time that is enough with this probability, from draws that rise along the last axis."""
+    position = min(max(probability * DRAWS - 0.5, 0.0), DRAWS - 1.0)
+    below = min(int(position), DRAWS - 2)
+    low, high = draws[..., below].astype(np.float64), draws[..., below + 1]
+    return np.asarray(low + (position - below) * (high - low))
+
+
+@kernel
+def _add_noise(
+    first: Ints,
+    links: Ints,
+    link_s: Floats,
+    pool: Floats,
+    pool_row: Ints,
+    share: Floats,
+    field: Floats,
+    cell: Ints,
+    own: Floats,
+    area: Floats,
+) -> None:
+    for trip in range(len(first) - 1):
+        for at in range(first[trip], first[trip + 1]):
+            link, seconds = links[at], np.float32(link_s[at])
+            row, near, deviation = pool_row[link], cell[link], seconds * share[link]
+            for draw in range(DRAWS):
+                own[trip, draw] += deviation * pool[row, draw]
+            for draw in range(DRAWS):
+                area[trip, draw] += seconds * field[near, draw]
