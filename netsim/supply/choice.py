@@ -1,6 +1,5 @@
 """Cheapest routes for many trips at once, with one search for each group that starts together."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -63,33 +62,23 @@ class RouteFinder:
         origin, search_s = origin[new_search].astype(np.int64), search_s[new_search].astype(float)
         destination = destination[new_route].astype(np.int64)
 
-        def search(block: slice) -> tuple[Ints, Ints]:
-            return _search_groups(
+        def search(block: slice) -> Routes:
+            sizes, links = _search_groups(
                 self._graph, times, price, self._noise_s, self._places, origin[block],
                 search_s[block], first[block.start : block.stop + 1], destination,
                 empty_tree(self._graph),
             )  # fmt: skip
+            return Routes(offsets(sizes), links)
 
         found = self._job.map(search, blocks(len(origin), _SEARCHES_A_TASK), "Routes")
-        sizes = np.concatenate([np.empty(0, np.int64), *(sizes for sizes, _ in found)])
-        links = np.concatenate([np.empty(0, np.int32), *(links for _, links in found)])
         route = np.empty(len(order), np.int64)
         route[order] = np.cumsum(new_route) - 1
-        return take(Routes(offsets(sizes), links), route)
+        return Routes.join(found).take(route)
 
 
 def slices(links: Ints, start: Ints, stop: Ints) -> Routes:
     """Runs of an array of links, as routes."""
     return Routes(offsets(stop - start), links[ranges(start, stop - start)])
-
-
-def take(routes: Routes, rows: Ints) -> Routes:
-    return slices(routes.links, routes.first[rows], routes.first[rows + 1])
-
-
-def join(parts: Sequence[Routes]) -> Routes:
-    sizes = np.concatenate([np.empty(0, np.int64), *(np.diff(part.first) for part in parts)])
-    return Routes(offsets(sizes), np.concatenate([np.empty(0, "i4"), *(p.links for p in parts)]))
 
 
 def route_costs(

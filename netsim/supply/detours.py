@@ -9,7 +9,7 @@ from netsim.core.job import Job
 from netsim.network.network import Network
 from netsim.paths.routes import Routes
 from netsim.paths.travel_times import TravelTimes
-from netsim.supply.choice import BARRIER_S, Places, RouteFinder, join, take
+from netsim.supply.choice import BARRIER_S, Places, RouteFinder
 from netsim.supply.conditions import Conditions
 
 
@@ -64,4 +64,4 @@ def detours(network: Network, now: Conditions, routes: Routes, start_s: Floats) 
         stop[trying[works]], stranded[trying[works]] = turn_off[works], False
         found.append(ways)
         trying, back = trying[~works & (turn_off > start[trying])], 2 * back
-    return Detours(route, start, stop, take(join(found), choice), stranded)
+    return Detours(route, start, stop, Routes.join(found).take(choice), stranded)

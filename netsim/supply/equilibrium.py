@@ -13,7 +13,7 @@ from netsim.network.network import Network
 from netsim.paths.routes import Routes
 from netsim.paths.timed import no_price
 from netsim.paths.travel_times import TravelTimes
-from netsim.supply.choice import BARRIER_S, RouteFinder, join, route_costs, take
+from netsim.supply.choice import BARRIER_S, RouteFinder, route_costs
 from netsim.supply.conditions import Conditions, LinkChange, Timeline
 from netsim.supply.departures import Departures
 from netsim.supply.journeys import Journeys, draw_journeys, zone_places
@@ -38,6 +38,8 @@ class Equilibrium:
     routed: Ints
     """By row of `departures`: its journey. The other journeys have no route."""
     departures: Departures
+    simulator: Simulator
+    """At the end of the last iteration's run, of which `loading` is the result."""
     loading: Loading
     gaps: Floats
     """By iteration: the share of their time that drivers would save on their best routes."""
@@ -64,7 +66,7 @@ def equilibrate(
     finder = RouteFinder(network, zone_places(demand.zones), job)
     routes = _quiet_routes(finder, journeys, timeline, settings)
     routed = np.flatnonzero(np.diff(routes.first))
-    routes, drivers = take(routes, routed), journeys.take(routed)
+    routes, drivers = routes.take(routed), journeys.take(routed)
     price = _price_table(timeline, settings)
 
     rng, gaps = np.random.default_rng(seed), list[float]()
@@ -72,7 +74,8 @@ def equilibrate(
         departures = Departures(
             routes, np.arange(len(routes)), drivers.depart_s, drivers.depart_s, drivers.vehicles
         )
-        loading = Loading.of(drive_packets(network, departures, changes, settings))
+        simulator = drive_packets(network, departures, changes, settings)
+        loading = Loading.of(simulator)
         times = TravelTimes(loading.start_s, loading.slot_s, loading.travel_time_s)
         offered, offers, gain, gap = _offers(finder, times, price, drivers, routes, rng)
         gaps.append(gap)
@@ -81,8 +84,8 @@ def equilibrate(
         moves = rng.random(len(gain)) < np.minimum(gain / _FULL_GAIN, 1) / (iteration + 1)
         route = np.arange(len(routes))
         route[offered[moves]] = len(routes) + np.flatnonzero(moves)
-        routes = take(join([routes, offers]), route)
-    return Equilibrium(journeys, routed, departures, loading, np.array(gaps))
+        routes = Routes.join([routes, offers]).take(route)
+    return Equilibrium(journeys, routed, departures, simulator, loading, np.array(gaps))
 
 
 def drive_packets(
@@ -131,7 +134,7 @@ def _quiet_routes(
         times = TravelTimes(0, settings.slot_s, now.free_s + timeline.junctions.wait_s)
         price, together = _price(now, settings)[None], np.zeros(len(leaving))
         found.append(finder.find(times, price, leaving.origin, leaving.destination, together))
-    return take(join(found), np.argsort(np.argsort(state, kind="stable")))
+    return Routes.join(found).take(np.argsort(np.argsort(state, kind="stable")))
 
 
 def _offers(
@@ -158,7 +161,7 @@ def _offers(
     trying, nearest = drivers.take(offered), nearest[offered]
     search_s = drivers.depart_s[nearest]
     offers = finder.find(times, price, trying.origin, trying.destination, search_s)
-    seconds, cost = route_costs(times, price, take(routes, offered), trying.depart_s)
+    seconds, cost = route_costs(times, price, routes.take(offered), trying.depart_s)
     saving = np.clip(cost - route_costs(times, price, offers, trying.depart_s)[1], 0, seconds)
 
     exact = np.abs(trying.depart_s - search_s) <= _SAME_TIME_S

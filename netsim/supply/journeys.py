@@ -1,4 +1,4 @@
-"""From trips between zones to packets that each have a place to start, a place to end and a time."""
+"""From trips between zones to packets, each with a place to start, a place to end and a time."""
 
 from dataclasses import dataclass, fields
 

@@ -80,6 +80,8 @@ class SimulationSettings(_Period):
 
     end: TimeOfDay = "24:00"
     day: Literal["weekday", "saturday", "sunday"] = "weekday"
+    date: dt.date | None = None
+    """Sets the type of day in place of `day`, and brings in that day's events."""
     slot_min: PositiveInt = 5
     packet_vehicles: PositiveFloat | None = None
     """The vehicles that move as one. By default one, and up to ten where demand is very large."""

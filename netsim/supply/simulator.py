@@ -26,7 +26,7 @@ from netsim.supply.junctions import Junctions, junctions
 from netsim.supply.settings import SimulationSettings
 from netsim.supply.transmission import NONE, TICK_S, WHEEL_TICKS, Records, Traffic
 
-_KIND, _VERSION = "simulation", 1
+_KIND, _VERSION = "running simulation", 1
 
 
 class UnderWay(NamedTuple):
@@ -194,9 +194,13 @@ class Simulator:
     @classmethod
     def load(cls, path: AnyPath, network: Network) -> "Simulator":
         """Resume a saved run on the network that it started on."""
-        state = storage.load(State, path, kind=_KIND, version=_VERSION)
+        return cls.resume(network, storage.load(State, path, kind=_KIND, version=_VERSION))
+
+    @classmethod
+    def resume(cls, network: Network, state: State) -> "Simulator":
+        """Take over another simulator's `state`."""
         if state.fingerprint != _fingerprint(network):
-            raise InputError(f"{path} was saved on another network. Resume it on the same one.")
+            raise InputError("The run was saved on another network. Resume it on the same one.")
         state.traffic = Traffic(
             *(a.view((np.record, a.dtype)) if a.dtype.names else a for a in state.traffic)
         )
@@ -281,8 +285,8 @@ class Simulator:
     def _wake(self) -> None:
         """Forget every event and request, and have all occupied links look again."""
         links, wheel = self.state.traffic.links, self.state.traffic.wheel
-        links["first_waiter"] = links["forced"] = wheel[:] = NONE
-        links["waiting"] = links["entry_due"] = False
+        links["first_waiter"] = links["wants"] = links["forced"] = wheel[:] = NONE
+        links["entry_due"] = False
         chain = np.append(np.flatnonzero(links["first_packet"] != NONE), NONE)
         wheel[self._tick % WHEEL_TICKS] = chain[0]
         self.state.traffic.next_event[chain[:-1]] = chain[1:]

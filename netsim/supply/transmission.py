@@ -11,8 +11,10 @@ the earliest time at which the n-th vehicle can pass each of its ends:
 For the last rule, a packet that leaves sends a hole back up the link, and the space is free when
 the hole arrives. There is no time step, so a link of any length is exact and an idle one is free.
 
-A link is one queue, so a packet that cannot go on holds all those behind it. Links that compete
-for one entrance share it in proportion to their capacities, by start-time fair queueing.
+A link is one queue, so a packet that cannot go on holds all those behind it. Of the links that wait
+for one entrance, that goes first which has lately used the least share of its own capacity. All
+whom an entrance holds back thus run at the same share, which is the capacity-proportional node
+model of Tampère, Corthout, Cattrysse and Immers.
 
 Events wait on a timing wheel. Its ticks only decide the order of nearly simultaneous events:
 times are not rounded to them. An event means "look at this link again", so an early one is
@@ -26,7 +28,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netsim.core.arrays import Floats, Ints
-from netsim.core.kernels import inline, kernel
+from netsim.core.kernels import inline
+
+import numba
+
+bare_kernel = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
 
 Records: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any
@@ -45,8 +51,8 @@ waste capacity.
 _FLOW_MEMORY_S = 300.0
 """The time over which a signal's approach averages its inflow."""
 
-_LEAD_PACKETS = 16.0
-"""The most that an approach can owe its rivals for capacity that it used on other turns."""
+_USE_MEMORY_S = 60.0
+"""The time over which an approach averages the share of its capacity that it has used."""
 
 
 def _record(**fields: str) -> np.dtype[Any]:
@@ -60,8 +66,8 @@ LINK = _record(
     entry_s="f8",  # When the entrance has worked off the packets so far.
     exit_s="f8",  # The same for the exit.
     entered_s="f8",  # When the last packet came in.
-    turn_s="f8",  # As an approach: its place in the fair queue, in seconds of its own capacity.
-    served_s="f8",  # As an entrance: the place that its fair queue has reached.
+    left_s="f8",  # When the last packet went out.
+    use="f4",  # The share of the exit's capacity in use, up to `left_s`.
     flow_vps="f4",
     free_s="f4",
     wait_s="f4",  # The mean wait at the junction when the link is empty.
@@ -75,9 +81,8 @@ LINK = _record(
     last_hole="i4",
     first_waiter="i4",  # The approaches whose first packet wants to come in.
     next_waiter="i4",
-    wants="i4",  # The link at which this one last asked to come in.
+    wants="i4",  # The link among whose waiters this one is, if any.
     forced="i4",  # The approach that may come in without room, to release a gridlock.
-    waiting="i4",  # Whether this link is among the waiters of `wants`.
     entry_due="i4",  # Whether the entrance is on the wheel. If not, any waiters lack room.
     gridlocks="i4",
 )
@@ -147,26 +152,25 @@ def _append(link: Record, packets: Records, packet: int) -> bool:
 
 
 @inline
-def _join_waiters(links: Records, approach: int, target: int, vehicles: float) -> None:
-    link, entrance = links[approach], links[target]
-    packet_s = vehicles * link.exit_headway_s
-    place_s = link.turn_s if link.wants == target else entrance.served_s
-    place_s = max(place_s, entrance.served_s - SLACK_PACKETS * packet_s)
-    link.turn_s = min(place_s, entrance.served_s + _LEAD_PACKETS * packet_s)
-    link.wants, link.waiting = target, True
-    link.next_waiter, entrance.first_waiter = entrance.first_waiter, approach
+def _use_after(link: Record, vehicles: float, now_s: float) -> float:
+    """The share of its capacity that a link will have used lately, if a packet leaves it now."""
+    busy_s = link.use * _USE_MEMORY_S + vehicles * link.exit_headway_s
+    return float(busy_s / (_USE_MEMORY_S + now_s - link.left_s))
 
 
 @inline
-def _next_in_turn(links: Records, entrance: Record) -> int:
+def _next_in_turn(links: Records, packets: Records, entrance: Record, now_s: float) -> int:
     if entrance.forced != NONE:
         return int(entrance.forced)
-    best = entrance.first_waiter
-    other = links[best].next_waiter
-    while other != NONE:
-        if links[other].turn_s <= links[best].turn_s:
-            best = other
-        other = links[other].next_waiter
+    best = waiter = entrance.first_waiter
+    if links[best].next_waiter != NONE:
+        least = np.inf
+        while waiter != NONE:
+            link = links[waiter]
+            use = _use_after(link, packets[link.first_packet].vehicles, now_s)
+            if use <= least:
+                best, least = waiter, use
+            waiter = link.next_waiter
     return int(best)
 
 
@@ -179,8 +183,7 @@ def _leave_waiters(links: Records, approach: int, entrance: Record) -> None:
         while links[before].next_waiter != approach:
             before = links[before].next_waiter
         links[before].next_waiter = link.next_waiter
-    link.waiting, entrance.forced = False, NONE
-    entrance.served_s = max(entrance.served_s, link.turn_s)
+    link.wants = entrance.forced = NONE
 
 
 @inline
@@ -217,30 +220,27 @@ def _send_hole(link: Record, holes: Records, cursor: Record, vehicles: float, no
 
 
 @inline
-def _release_ring(links: Records, full: int, gridlock_s: Floats, now_s: float) -> int:
-    """If full links wait on each other in a ring, let the fullest push a packet into the next.
+def _is_in_ring(links: Records, full: int) -> bool:
+    """Whether a full link waits for a full link that waits for another, and so on round to it."""
+    at = links[full].wants
+    while at != NONE and at != full and not links[at].entry_due:
+        at = links[at].wants
+    return bool(at == full)
 
-    Returns the link that must take the packet, or NONE if `full` is in no such ring.
-    """
-    at = fullest = full
-    for _ in range(len(links)):
-        if not links[at].waiting or links[links[at].wants].entry_due:
-            return NONE
-        at = links[at].wants
-        if at == full:
-            break
-    while True:
+
+@inline
+def _release_ring(traffic: Traffic, start: int, tick: int) -> None:
+    """Have every link of a locked ring take a packet from the one before it, room or not."""
+    links, before = traffic.links, start
+    while links[links[before].wants].forced == NONE:
+        at = links[before].wants
+        links[at].forced, links[at].entry_due = before, True
+        _schedule(traffic.wheel, traffic.next_event, len(links) + at, 0.0, tick)
         if links[at].gridlocks == 0:
-            gridlock_s[at, 0] = now_s
-        gridlock_s[at, 1] = now_s
+            traffic.gridlock_s[at, 0] = tick * TICK_S
+        traffic.gridlock_s[at, 1] = tick * TICK_S
         links[at].gridlocks += 1
-        if links[at].room < links[fullest].room:
-            fullest = at
-        at = links[at].wants
-        if at == full:
-            break
-    links[links[fullest].wants].forced = fullest
-    return int(links[fullest].wants)
+        before = at
 
 
 @inline
@@ -282,12 +282,10 @@ def _tally_exit(
     tally[int(packet.enter_s / slot_s), link].entrants_s += spent_s
 
 
-@kernel
+@bare_kernel
 def run(traffic: Traffic, until_tick: int, slot_s: float) -> bool:
     """Move the traffic on to a tick. Returns False early if it needs more `holes` to go on."""
-    links, packets, departing, route_links, holes, wheel, next_event, tally, locks, cursors = (
-        traffic
-    )
+    links, packets, departing, route_links, holes, wheel, next_event, tally, _, cursors = traffic
     cursor, count = cursors[0], len(links) // 2
     while cursor.tick < until_tick:
         tick = cursor.tick
@@ -319,7 +317,9 @@ def run(traffic: Traffic, until_tick: int, slot_s: float) -> bool:
                     continue
                 target = route_links[packet.at] if packet.at < packet.end else NONE
                 if target != NONE:
-                    _join_waiters(links, source, target, packet.vehicles)
+                    links[source].wants = target
+                    links[source].next_waiter = links[target].first_waiter
+                    links[target].first_waiter = source
                     if links[target].entry_due:
                         continue
             else:
@@ -330,20 +330,16 @@ def run(traffic: Traffic, until_tick: int, slot_s: float) -> bool:
             open_s = tick_s
             if target != NONE:
                 entrance = links[target]
-                source = _next_in_turn(links, entrance)
+                source = _next_in_turn(links, packets, entrance, tick_s)
                 vehicles = packets[links[source].first_packet].vehicles
-                if not _has_room(entrance, holes, cursor, vehicles, tick_s) and (
-                    entrance.forced == NONE
-                ):
-                    relieved = _release_ring(links, target, locks, tick_s)
-                    if relieved != NONE:
-                        links[relieved].entry_due = True
-                        _schedule(wheel, next_event, 2 * count + relieved, tick_s, tick)
-                    continue
+                if entrance.forced == NONE:
+                    if not _has_room(entrance, holes, cursor, vehicles, tick_s):
+                        if _is_in_ring(links, target):
+                            _release_ring(traffic, target, tick)
+                        continue
+                    open_s = max(open_s, entrance.room_s)
                 slack_s = SLACK_PACKETS * vehicles * entrance.entry_headway_s
-                open_s = max(
-                    tick_s, entrance.entered_s, entrance.entry_s - slack_s, entrance.room_s
-                )
+                open_s = max(open_s, entrance.entered_s, entrance.entry_s - slack_s)
                 if open_s < next_tick_s:
                     _leave_waiters(links, source, entrance)
                 if entrance.first_waiter != NONE:
@@ -359,7 +355,7 @@ def run(traffic: Traffic, until_tick: int, slot_s: float) -> bool:
             vehicles, ready_s = packet.vehicles, max(packet.ready_s, link.exit_s)
             now_s, packet_s = max(ready_s, open_s), vehicles * link.exit_headway_s
             link.exit_s = max(max(ready_s, now_s - SLACK_PACKETS * packet_s) + packet_s, now_s)
-            link.turn_s += packet_s
+            link.use, link.left_s = _use_after(link, vehicles, now_s), now_s
             link.first_packet = packet.next
             if packet.next != NONE:
                 ready_s = max(packets[packet.next].ready_s, link.exit_s)

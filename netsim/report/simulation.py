@@ -1,0 +1,183 @@
+"""The page of a simulated day."""
+
+import math
+from itertools import groupby
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from netsim.api.simulate import Simulation
+from netsim.core.arrays import Floats
+from netsim.core.job import Job
+from netsim.network.geometry import Shapes
+from netsim.report.charts import new_figure, plain
+from netsim.report.page import Page
+from netsim.report.roadmap import CONGESTION, Marks, RoadMap, congestion, graded
+from netsim.supply.changes import describe
+from netsim.supply.loading import Loading
+from netsim.supply.outputs import pooled
+from netsim.supply.settings import time_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TABLE_ROWS = 12
+_MAP_VALUES = 1_000_000
+"""Frames times links, beyond which frames span several slots to keep the page light."""
+
+
+def simulation_page(simulation: Simulation, job: Job) -> Page:
+    network, loading, totals = simulation.network, simulation.loading, simulation.totals
+    page = Page(simulation.name, f"Simulated traffic, {period(loading)}")
+    counts = {"Trips": totals.trips, "Finished": totals.finished}
+    left = {"Still driving": totals.unfinished, "Waiting to start": totals.waiting}
+    page.facts(
+        counts
+        | {label: n for label, n in (left | {"Unserved": totals.unserved}).items() if n}
+        | {
+            "Mean trip, minutes": totals.mean_trip_s / 60,
+            "Vehicle-km": totals.vehicle_km,
+            "Vehicle-hours": totals.vehicle_hours,
+            "Hours of delay": totals.delay_hours,
+        }
+    )
+    for change in simulation.changes:
+        page.banner(describe(change))
+
+    slots, labels = frames(simulation)
+    flow_vph, time_s, queue = pooled(loading, slots)
+    shadings = [
+        congestion(network, time_s, simulation.quiet_s),
+        graded("Flow", "vehicles an hour", flow_vph.round()),
+        graded("Queue", "vehicles", queue.round(1)),
+    ]
+    busiest = int(queue.sum(axis=1).argmax())
+    page.map(RoadMap(network, shadings, labels, busiest, change_marks(simulation)))
+
+    page.heading("Through the period")
+    page.figure(_course(simulation), "Vehicles on the roads, and the approach to equilibrium.")
+    page.heading("Along a corridor")
+    ids = network.links.id[simulation.corridor]
+    page.figure(
+        _time_space(simulation),
+        f"Speed from link {ids[0]} to link {ids[-1]}. Traffic drives upward, so a queue grows "
+        "downward. Set `corridor` under `[simulation]` to draw another.",
+    )
+    page.heading("Where the delay is")
+    page.table(_worst_links(simulation))
+    if len(locks := simulation.gridlocks()):
+        page.heading("Gridlock")
+        page.text(f"The first of {len(locks):,} links on which queues locked in a ring.")
+        titles = ["Link", "Street", "First", "Last", "Releases"]
+        page.table(locks.head(TABLE_ROWS).set_axis(titles, axis=1))
+    page.notes(simulation.notes)
+    page.timings(job.seconds)
+    return page
+
+
+def period(loading: Loading) -> str:
+    return f"{time_of(loading.start_s)} to {time_of(loading.end_s)}"
+
+
+def frames(simulation: Simulation, least_s: float = 0) -> tuple[int, list[str]]:
+    """The slots in each frame of a map, and the frames' labels."""
+    loading = simulation.loading
+    slots = max(math.ceil(loading.inflow.size / _MAP_VALUES), math.ceil(least_s / loading.slot_s))
+    starts_s = np.arange(loading.start_s, loading.end_s, slots * loading.slot_s)
+    return slots, [time_of(start_s) for start_s in starts_s]
+
+
+def change_marks(simulation: Simulation) -> list[Marks]:
+    """The changed links and the venues."""
+    network, rows = simulation.network, simulation.changed_links
+    lon, lat = Shapes.of(network).points_at(rows, 0.5)
+    marks = [Marks("Changed links", lon, lat, network.links.id[rows].tolist())]
+    venues = [change.event for change in simulation.changes if change.event]
+    lon, lat = np.array([[v.lon for v in venues], [v.lat for v in venues]])
+    marks.append(Marks("Events", lon, lat, [venue.name for venue in venues], "#009e73"))
+    return [some for some in marks if len(some.lon)]
+
+
+def slot_hours(loading: Loading) -> Floats:
+    """The slots' borders, in hours after midnight."""
+    return (loading.start_s + np.arange(len(loading.inflow) + 1) * loading.slot_s) / 3600
+
+
+def network_total(simulation: Simulation, table: Floats) -> Floats:
+    """By slot: the sum over the roads, each counted once."""
+    original = simulation.network.links.original
+    return table @ (original == np.arange(len(original))).astype(table.dtype)
+
+
+def clock_axis(axis: Any, loading: Loading) -> None:
+    start_h, end_h = loading.start_s / 3600, loading.end_s / 3600
+    step_h = next(h for h in (1 / 12, 0.25, 0.5, 1, 2, 3, 6) if (end_h - start_h) / h <= 8)
+    ticks_h = step_h * np.arange(math.ceil(start_h / step_h), math.floor(end_h / step_h) + 1)
+    axis.set_xticks(ticks_h, [time_of(round(3600 * hour)) for hour in ticks_h])
+    axis.set_xlim(start_h, end_h)
+
+
+def _course(simulation: Simulation) -> "Figure":
+    loading, gaps = simulation.loading, simulation.plans.gaps
+    figure, (traffic, search) = new_figure(1, 2, width_ratios=[2.5, 1])
+    for label, table in (("On the roads", loading.vehicles), ("Delayed", loading.queue)):
+        totals = network_total(simulation, table)
+        traffic.stairs(totals, slot_hours(loading), label=label, linewidth=1.8, baseline=None)
+    traffic.set(ylabel="Vehicles", ylim=(0, None))
+    traffic.legend(frameon=False)
+    clock_axis(traffic, loading)
+    search.plot(np.arange(1, len(gaps) + 1), 100 * gaps, "o-")
+    search.set(xlabel="Iteration", ylabel="Relative gap, %", xlim=(0.5, len(gaps) + 0.5))
+    search.set_ylim(0, max(110 * gaps.max(), 1))
+    search.locator_params(axis="x", integer=True, min_n_ticks=1)
+    return figure
+
+
+def _time_space(simulation: Simulation) -> "Figure":
+    from matplotlib.colors import LinearSegmentedColormap
+
+    links, loading, rows = simulation.network.links, simulation.loading, simulation.corridor
+    borders_km = np.append(0, np.cumsum(links.length_m[rows])) / 1000
+    speed_kmh = 3.6 * links.length_m[rows] / np.maximum(loading.travel_time_s[:, rows], 1e-6)
+    figure, axis = new_figure(height_in=4.2)
+    axis.grid(False)
+    mesh = axis.pcolormesh(
+        slot_hours(loading),
+        borders_km,
+        speed_kmh.T,
+        cmap=LinearSegmentedColormap.from_list("speed", CONGESTION),
+        vmin=0,
+        vmax=3.6 * links.speed_ms[rows].max(),
+        rasterized=True,
+    )
+    figure.colorbar(mesh, label="km/h, the wait at each link's end included", pad=0.02)
+    axis.set_ylabel("km along the corridor")
+    clock_axis(axis, loading)
+    streets = {}
+    for name, run in groupby(range(len(rows)), lambda at: links.name[rows[at]]):
+        along = list(run)
+        start_km, end_km = borders_km[along[0]], borders_km[along[-1] + 1]
+        if name and end_km - start_km > borders_km[-1] / 20:
+            streets[(start_km + end_km) / 2] = plain(name)
+    if streets:
+        axis.secondary_yaxis("right").set_ticks(list(streets), list(streets.values()), fontsize=8)
+    return figure
+
+
+def _worst_links(simulation: Simulation) -> pd.DataFrame:
+    links, loading = simulation.network.links, simulation.loading
+    hours = loading.queue.sum(axis=0, dtype=float) * loading.slot_s / 3600
+    roads = np.flatnonzero(links.original == np.arange(len(links)))
+    rows = roads[np.argsort(-hours[roads], kind="stable")[:TABLE_ROWS]]
+    queue = loading.queue[:, rows]
+    return pd.DataFrame(
+        {
+            "Link": links.id[rows],
+            "Street": links.name[rows],
+            "Vehicles": loading.outflow[:, rows].sum(axis=0),
+            "Hours of delay": hours[rows],
+            "Longest queue": queue.max(axis=0),
+            "At": [time_of(loading.start_s + s * loading.slot_s) for s in queue.argmax(axis=0)],
+        }
+    )
