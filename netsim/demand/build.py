@@ -23,7 +23,7 @@ from netsim.demand.purposes import (
     trip_costs,
 )
 from netsim.demand.settings import DemandSettings, ProfileName
-from netsim.demand.skims import free_flow_loads
+from netsim.demand.skims import overloads
 from netsim.demand.streets import Streets
 from netsim.demand.structures import structure_ends
 from netsim.demand.trip_file import trip_layers
@@ -37,8 +37,9 @@ from netsim.tables.read import Table, TableSource
 _DAILY_TRIPS_A_KM = 200.0
 """Vehicle trips for each kilometre of one side of a street, where nothing else is known."""
 _GREEN_SHARE = 0.45
-_BUSIEST_LINKS = 0.01
-"""The share of the links that may be asked for more than they carry, before drivers avoid them."""
+"""Of its saturation flow, what a link passes at a signal or a sign."""
+_BEARABLE_LOAD = 0.75
+"""Of that capacity. A dense grid locks at one, as turning queues block the traffic behind them."""
 
 
 def build_demand(
@@ -207,19 +208,17 @@ def _layered(zones: Zones, tables: dict[ProfileName, Floats], settings: DemandSe
 
 
 def _bearable(demand: Demand, network: Network, job: Job) -> Demand:
-    """Lower a guessed demand until the roads can carry its busiest hour."""
-    hours = [demand.table(DayType.WEEKDAY, s, s + 3600) for s in range(0, 84_600, 1800)]
-    busiest = np.max(hours, axis=0)
-    links = network.links
-    controlled = links.control != Control.NONE
-    hourly_capacity = 3600 * links.capacity_vps * np.where(controlled, _GREEN_SHARE, 1)
-    load = free_flow_loads(network, demand.zones, busiest, job=job) / hourly_capacity
-    demand = _scaled(demand, 1 / max(float(np.quantile(load, 1 - _BUSIEST_LINKS)), 1))
+    """Thin a guessed demand wherever its quickest routes could not carry the busiest hour."""
+    links, start_s = network.links, demand.busiest_s(3600)
+    busiest = demand.table(DayType.WEEKDAY, start_s, start_s + 3600)
+    green = np.where(links.control == Control.NONE, 1, _GREEN_SHARE)
+    bearable = _BEARABLE_LOAD * 3600 * links.capacity_vps * green
+    demand = _scaled(demand, 1 / overloads(network, demand.zones, busiest, bearable, job))
     text = f"A weekday has {demand.table().sum():,.0f} trips, a guess that the roads can carry."
     job.note("assumed", "demand", text)
     return demand
 
 
-def _scaled(demand: Demand, factor: float) -> Demand:
+def _scaled(demand: Demand, factor: float | Floats) -> Demand:
     layers = [replace(layer, trips=factor * layer.trips) for layer in demand.layers]
     return Demand(demand.zones, tuple(layers))

@@ -50,6 +50,8 @@ def find_gateways(network: Network, streets: Streets) -> Gateways:
     links, nodes = network.links, network.nodes
     daily = np.array([_DAILY_A_LANE.get(road_class, 0) for road_class in RoadClass], float)
     daily = daily[links.road_class] * links.lanes * (links.original == np.arange(len(links)))
+    # A two-way side street that stops is far likelier a cul-de-sac than a way out of town.
+    daily *= (links.road_class < RoadClass.UNCLASSIFIED) | (streets.part < 0)
     loose = _loose_ends(network)
     entering = daily * (loose[links.tail] & streets.leads_in)
     leaving = daily * (loose[links.head] & streets.leads_out)

@@ -1,6 +1,6 @@
 """Costs between zones on an empty network, and what their cheapest routes would carry."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -50,40 +50,35 @@ def zone_skims(
     It is infinite where no trip drives: between zones without a route, and within a zone that is
     one node or a gateway.
     """
-    trees = _Trees(network, zones, link_cost)
-
-    def sums(block: slice) -> Floats:
-        rows = np.zeros((2, block.stop - block.start, len(zones)))
-        for start, tree in trees.grow(block):
-            zone, link, share = trees.ends(tree)
-            for total, weight in zip(rows, (share * tree.cost[link], share), strict=True):
-                total[start.zone - block.start] += start.share * np.bincount(
-                    zone, weight, len(zones)
-                )
-        return rows
-
-    cost, reached = np.concatenate((job or Job()).map(sums, trees.blocks, "Skims"), axis=1)
-    skims = np.divide(cost, reached, out=np.full_like(cost, np.inf), where=reached > 0)
+    skims = _Trees(network, zones, link_cost).mean(lambda tree: tree.cost, job or Job(), "Skims")
     no_inside = np.flatnonzero((zones.node >= 0) | zones.gateway)
     skims[no_inside, no_inside] = np.inf
-    return np.asarray(skims)
+    return skims
 
 
-def free_flow_loads(network: Network, zones: Zones, trips: Floats, *, job: Job) -> Floats:
-    """By link: the `trips` [origin, destination] on it if all take the quickest empty route."""
+def overloads(network: Network, zones: Zones, trips: Floats, capacity: Floats, job: Job) -> Floats:
+    """[origin, destination]: if all `trips` took their quickest route, how many times its
+    `capacity` the fullest link on the way would carry. At least one."""
     trees = _Trees(network, zones, None)
 
     def loads(block: slice) -> Floats:
-        total = np.zeros(len(network.links))
+        total = np.zeros(len(capacity))
         for start, tree in trees.grow(block):
             zone, link, share = trees.ends(tree)
             load = np.zeros(len(total))
             np.add.at(load, link, start.share * share * trips[start.zone, zone])
-            _gather(tree.order[: tree.settled[0]], tree.parent, load)
+            _sum_upward(tree.order[: tree.settled[0]], tree.parent, load)
             total += load
         return total
 
-    return np.asarray(np.sum(job.map(loads, trees.blocks, "Trial load"), axis=0))
+    overload = np.maximum(np.sum(job.map(loads, trees.blocks, "Trial load"), axis=0) / capacity, 1)
+
+    def worst(tree: Tree) -> Floats:
+        on_the_way: Floats = overload.copy()
+        _max_downward(tree.order[: tree.settled[0]], tree.parent, on_the_way)
+        return on_the_way
+
+    return trees.mean(worst, job, "Bottlenecks")
 
 
 class _Trees:
@@ -115,10 +110,33 @@ class _Trees:
         used = np.isfinite(cost) & (share > 0)
         return zone[used], link[used], share[used]
 
+    def mean(self, by_last_link: Callable[[Tree], Floats], job: Job, label: str) -> Floats:
+        """[origin, destination]: a value's mean over the routes, or infinity if there is none."""
+        count = len(self._chooses)
+        total, reached = np.zeros((2, count, count))
+
+        def add(block: slice) -> None:
+            for start, tree in self.grow(block):
+                zone, link, share = self.ends(tree)
+                share *= start.share
+                total[start.zone] += np.bincount(zone, share * by_last_link(tree)[link], count)
+                reached[start.zone] += np.bincount(zone, share, count)
+
+        job.map(add, self.blocks, label)
+        return np.divide(total, reached, out=np.full_like(total, np.inf), where=reached > 0)
+
 
 @kernel
-def _gather(order: Ints, parent: Ints, load: Floats) -> None:
+def _sum_upward(order: Ints, parent: Ints, load: Floats) -> None:
     """Add to each link of a tree the load of all that lie beyond it."""
     for i in range(len(order) - 1, -1, -1):
         if parent[order[i]] >= 0:
             load[parent[order[i]]] += load[order[i]]
+
+
+@kernel
+def _max_downward(order: Ints, parent: Ints, value: Floats) -> None:
+    """Raise each link's value to the greatest on the way to it."""
+    for link in order:
+        if parent[link] >= 0:
+            value[link] = max(value[link], value[parent[link]])
