@@ -7,11 +7,19 @@ import numpy as np
 
 from netsim.core.arrays import Floats, Ints
 from netsim.core.clock import DAY_S, Clock, DayType
+from netsim.network.network import Network
 
 KNOTS = 48
 """A day's profile has a value in the middle of each half hour, and runs straight between them."""
 KNOT_S = DAY_S // KNOTS
+LEAST_S = 0.1
+ASSUMED_JAM_RATE = 0.002
 _SUNDAY = 6
+
+
+def fastest_s(network: Network) -> Floats:
+    """By link: the least time that is believed, whatever the feeds say."""
+    return np.maximum(0.6 * network.links.free_time_s, LEAST_S)
 
 
 class WeekTime(NamedTuple):
@@ -40,6 +48,15 @@ class Profile:
     """[DayType, knot, link], float16. None where times never change."""
     weekly: Floats | None = None
     """[weekday, knot]: how that day differs from its type, on all links alike."""
+    jam_rate: Floats | None = None
+    """[DayType, knot, link], float16: the share of its vehicles that have met a jam."""
+
+    def jam_rate_at(self, instant_s: float, clock: Clock) -> Floats:
+        """By link, float32."""
+        if self.jam_rate is None:
+            return np.full(len(self.base_s), ASSUMED_JAM_RATE, np.float32)
+        day_type, second = clock.calendar(np.array([instant_s]))
+        return np.asarray(self.jam_rate[day_type[0], int(second[0] // KNOT_S)], np.float32)
 
     def at(self, instants_s: Floats | Ints, clock: Clock) -> Floats:
         """[instant, link], float32."""

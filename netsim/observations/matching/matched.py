@@ -6,21 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim.core.arrays import Bools, Floats, Ints, offsets
+from netsim.observations.matching.receiver import Receiver
 from netsim.observations.records import Traversals
 
 _COLUMNS = "vehicle", "trip", "link", "enter_s", "leave_s", "share"
-
-
-class Receiver(NamedTuple):
-    """How a feed's fixes err."""
-
-    noise_m: float = 10.0
-    """The standard deviation in each direction."""
-    lean: float = 0.0
-    """The log odds that a fix at a junction was made before it rather than after.
-
-    Vehicles wait at the ends of links, but some feeds report a link by its start.
-    """
 
 
 class Fixes(NamedTuple):
@@ -32,6 +21,8 @@ class Fixes(NamedTuple):
     """The row of the traversal that it lies on."""
     fraction: Floats
     """How far along that link."""
+    progress: Floats
+    """How much of its time on that link the vehicle has likely spent."""
     time_s: Floats
 
 
@@ -79,7 +70,7 @@ def share_time(trip: Ints, fixes: Fixes, expected_s: Floats) -> tuple[Floats, Fl
     if not len(trip):
         return np.empty(0), np.empty(0)
     expected_by_s = np.concatenate([[0.0], np.cumsum(expected_s, dtype=np.float64)])
-    at_fix_s = expected_by_s[fixes.row] + fixes.fraction * expected_s[fixes.row]
+    at_fix_s = expected_by_s[fixes.row] + fixes.progress * expected_s[fixes.row]
     crossed_s = np.interp(expected_by_s, at_fix_s, fixes.time_s)
     enter_s, leave_s = crossed_s[:-1].copy(), crossed_s[1:]
     first, last = run_ends(trip[fixes.row])

@@ -11,7 +11,8 @@ from netsim.core.kernels import kernel
 from netsim.network.geometry import Plane, signed_angle
 from netsim.network.locate import Locator
 from netsim.network.network import Control, Network, RoadClass, TurnKind
-from netsim.observations.matching.matched import Fixes, Matched, Receiver, run_ends, share_time
+from netsim.observations.matching.matched import Fixes, Matched, run_ends, share_time
+from netsim.observations.matching.receiver import Receiver
 from netsim.observations.matching.viterbi import Roads, States, Steps, Trace, decode
 from netsim.observations.records import Probes
 from netsim.paths.dijkstra import empty_tree
@@ -21,9 +22,9 @@ MAX_GAP_S = 300.0
 PARKED_S = 600.0
 
 _BLOCK_FIXES = 10_000
-_SAMPLE_STRETCH, _SAMPLE_STRETCHES, _LEAST_SAMPLE = 20, 150, 500
+_SAMPLE_STRETCH, _SAMPLE_STRETCHES, _LEAST_SAMPLE = 20, 250, 500
 _LEAST_NOISE_M, _MOST_NOISE_M = 5.0, 30.0
-_LEAN_ROUNDS, _MOST_LEAN = 3, 2.5
+_LEARNING_ROUNDS = 3
 _HEADING_NOISE_DEG = 15.0
 _WALKING_MS = 1.5
 """Below this speed a receiver's heading wanders."""
@@ -95,8 +96,8 @@ class Matcher:
         links, turns = network.links, network.turns
         self._plane, self._locator = Plane.around(network), Locator(network)
         self._speed_ms = links.speed_ms
-        signalled = network.nodes.control[links.head] == Control.SIGNAL
-        self._expected_s = np.maximum(links.free_time_s, 0.1) + _SIGNAL_WAIT_S * signalled
+        self._signalled = links.control == Control.SIGNAL
+        self._expected_s = np.maximum(links.free_time_s, 0.1) + _SIGNAL_WAIT_S * self._signalled
         effort_m = (
             links.length_m * np.array([_EFFORT.get(c, 1.0) for c in RoadClass])[links.road_class]
         )
@@ -122,11 +123,12 @@ class Matcher:
             noise_m = np.median(distance_m) / 0.6 if len(distance_m) >= 20 else Receiver().noise_m
             noise_m = float(np.clip(noise_m, _LEAST_NOISE_M, _MOST_NOISE_M))
         receiver = Receiver(_positive("The GPS noise", noise_m))
-        for _ in range(_LEAN_ROUNDS if len(sample.lon) >= _LEAST_SAMPLE else 0):
+        for _ in range(_LEARNING_ROUNDS if len(sample.lon) >= _LEAST_SAMPLE else 0):
             trips = self.match(sample, receiver, job=Job(threads=1))
-            side = self._side(trips.link[trips.fixes.row], trips.fixes.fraction, receiver)
-            lean = np.log((np.sum(side > 0) + 20) / (np.sum(side < 0) + 20))
-            receiver = receiver._replace(lean=float(np.clip(lean, -_MOST_LEAN, _MOST_LEAN)))
+            link = trips.link[trips.fixes.row]
+            receiver = receiver.learn(
+                self._roads.length_m[link], trips.fixes.fraction, self._signalled[link]
+            )
         return receiver
 
     def match(
@@ -172,7 +174,7 @@ class Matcher:
         sizes = np.diff(near.first)
         fix = np.repeat(np.arange(len(fixes)), sizes)
         misfit = 3.5 * np.log1p((near.distance_m / noise_m) ** 2 / 6)
-        misfit += np.maximum(-receiver.lean * self._side(near.link, near.fraction, receiver), 0)
+        misfit += receiver.side_misfit(self._roads.length_m[near.link], near.fraction)
         speed_ms, heading_deg = probes.speed_ms[fixes], probes.heading_deg[fixes]
         if not np.isnan(heading_deg).all():
             off = signed_angle(heading_deg[fix] - near.bearing_deg) / _HEADING_NOISE_DEG
@@ -188,11 +190,6 @@ class Matcher:
         kept = misfit < np.repeat(least, sizes[sizes > 0]) + _MISFIT_BEAM
         states = States(fix[kept], near.link[kept], near.fraction[kept], misfit[kept])
         return offsets(np.bincount(states.fix, minlength=len(fixes))), states
-
-    def _side(self, link: Ints, fraction: Floats, receiver: Receiver) -> Floats:
-        """1 just before a junction, -1 just after one, and 0 elsewhere."""
-        apart_m = np.minimum(fraction, 1 - fraction) * self._roads.length_m[link]
-        return np.where(apart_m < 2.5 * receiver.noise_m, np.sign(fraction - 0.5), 0.0)
 
     def _trips(
         self,
@@ -211,7 +208,9 @@ class Matcher:
         # Vehicles do not reverse: fixes out of order meet halfway.
         place = row + np.clip(states.fraction[chosen], _EDGE, 1 - _EDGE)
         place = (np.maximum.accumulate(place) + np.minimum.accumulate(place[::-1])[::-1]) / 2
-        placed = Fixes(fix, row, place - row, probes.time_s[fix])
+        fraction, on = place - row, link[row]
+        progress = receiver.progress(self._roads.length_m[on], fraction, self._signalled[on])
+        placed = Fixes(fix, row, fraction, progress, probes.time_s[fix])
 
         first, last = run_ends(trip[row])
         share = np.ones(len(link))
