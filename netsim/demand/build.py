@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from netsim.core.arrays import Floats, Ints, Texts
 from netsim.core.clock import Clock, DayType
@@ -28,7 +27,7 @@ from netsim.demand.streets import Streets
 from netsim.demand.structures import structure_ends
 from netsim.demand.trip_file import trip_layers
 from netsim.demand.zone_file import read_zones, zone_of_nodes
-from netsim.demand.zones import join_zones, made_zones, mapped_zones, spread_zones
+from netsim.demand.zones import join_zones, made_zones, mapped_zones, spread_zones, with_node_zones
 from netsim.network.network import Control, Network
 from netsim.observations.events import Event
 from netsim.tables.matrix import read_matrix
@@ -77,11 +76,9 @@ def _given(
     job: Job,
 ) -> Demand:
     ids, zone_of_node = _known_zones(network, table, job)
-    if not len(ids):
-        named = pd.Index(network.nodes.id).isin(
-            [*trips.coded("origin").labels, *trips.coded("destination").labels]
-        )
-        ids, zone_of_node = network.nodes.id[named], np.where(named, np.cumsum(named) - 1, -1)
+    if table is None:
+        named = np.append(trips.coded("origin").labels, trips.coded("destination").labels)
+        ids, zone_of_node = with_node_zones(network, ids, zone_of_node, named, job)
     layers = trip_layers(trips, ids, settings)
     job.note("given", "demand", f"{trips['trips'].sum():,.0f} trips from {trips.name}.")
     if "start" not in trips:

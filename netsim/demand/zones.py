@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from netsim.core.arrays import Bools, Floats, Ints, Texts
+from netsim.core.job import Job
 from netsim.demand.demand import Zones
 from netsim.demand.streets import Streets
 from netsim.network.geometry import Plane
@@ -28,6 +29,20 @@ def mapped_zones(network: Network) -> tuple[Texts, Ints]:
     named = network.nodes.zone_id
     ids = pd.unique(named[named != ""])
     return ids, pd.Index(ids, dtype=object).get_indexer(named)
+
+
+def with_node_zones(
+    network: Network, ids: Texts, zone_of_node: Ints, wanted: Texts, job: Job
+) -> tuple[Texts, Ints]:
+    """Make a zone of each node whose id is `wanted` and no zone's, unless that empties a zone."""
+    named = pd.Index(network.nodes.id).isin(set(wanted) - set(ids))
+    keeps_a_node = np.bincount(zone_of_node[~named] + 1, minlength=len(ids) + 1) > 0
+    named &= (zone_of_node < 0) | keeps_a_node[zone_of_node + 1]
+    new = network.nodes.id[named]
+    if len(new):
+        text = f"{len(new):,} ids such as {new[0]!r} are no zone's, so they are taken as nodes."
+        job.note("warning" if len(ids) else "assumed", "demand", text)
+    return np.append(ids, new), np.where(named, len(ids) + np.cumsum(named) - 1, zone_of_node)
 
 
 def made_zones(network: Network, streets: Streets, count: int | None) -> tuple[Texts, Ints]:

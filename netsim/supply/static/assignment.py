@@ -62,12 +62,12 @@ class Assignment:
         return np.asarray(self.class_flow.sum(axis=0))
 
     def summary(self) -> dict[str, float]:
-        classes, at_node = self.problem.classes, self.problem.zones.node >= 0
+        driving = sum(float(traffic.trips.sum()) for traffic in self.problem.classes)
         return {
             "gap": self.gap,
             "iterations": len(self.gaps) - 1,
-            "trips": sum(float(c.trips.sum()) for c in classes),
-            "within_a_node": sum(float(c.trips.diagonal()[at_node].sum()) for c in classes),
+            "trips": driving + self.problem.within_a_node,
+            "within_a_node": self.problem.within_a_node,
             "unserved": self.unserved,
             "vehicle_km": float(self.flow @ self.problem.network.links.length_m / 1000),
             "vehicle_hours": float(self.flow @ self.time_s / 3600),

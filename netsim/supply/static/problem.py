@@ -1,7 +1,7 @@
 """What an assignment is asked: classes of traffic between zones, on the graph of a network."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,6 +55,8 @@ class Problem:
     network: Network
     zones: Zones
     classes: tuple[Traffic, ...]
+    """Their trips leave out those within a zone that is one node, which use no road."""
+    within_a_node: float
     period_s: float
     arcs: Arcs
     outward: Graph
@@ -74,7 +76,12 @@ class Problem:
         outward = make_graph(arcs.tail, arcs.head, len(arcs.first) - 1)
         zone = np.array([start.zone for start in origins], np.int32)
         share = np.array([start.share for start in origins], float)
-        return cls(network, zones, tuple(classes), period_s, arcs, outward, ends, root, zone, share)
+        drives = ~np.diag(zones.node >= 0)
+        within_a_node = sum(float(traffic.trips[~drives].sum()) for traffic in classes)
+        classes = tuple(replace(traffic, trips=traffic.trips * drives) for traffic in classes)
+        return cls(
+            network, zones, classes, within_a_node, period_s, arcs, outward, ends, root, zone, share
+        )
 
     def by_arc(self, by_link: Floats) -> Floats:
         return np.append(by_link, 0.0)[self.arcs.road]
@@ -86,9 +93,7 @@ class Problem:
     def cars(self, group: int, start: int) -> Floats:
         """By destination zone: the car equivalents of one class that drive from one start."""
         traffic, zone = self.classes[group], self.zone[start]
-        cars = traffic.trips[zone] * (traffic.car_equivalents * self.share[start])
-        cars[zone] *= self.zones.node[zone] < 0
-        return np.asarray(cars)
+        return np.asarray(traffic.trips[zone] * (traffic.car_equivalents * self.share[start]))
 
     def trees(self, costs: Floats, groups: Ints, starts: Ints) -> Iterator[Tree]:
         """For each class and start in turn, the cheapest routes at `costs` [class, arc]."""

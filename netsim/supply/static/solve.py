@@ -98,7 +98,9 @@ def _plant(
                 unserved += left / problem.classes[group[bush]].car_equivalents
         return float(unserved)
 
-    return bushes, math.fsum(job.map(plant, blocks(len(start), _BLOCK)))
+    no_exit = ~np.isin(np.arange(len(problem.zones)), problem.zone)
+    stuck = [traffic.trips[no_exit].sum() for traffic in problem.classes]
+    return bushes, math.fsum([*stuck, *job.map(plant, blocks(len(start), _BLOCK))])
 
 
 def _inherited(bushes: Bushes, problem: Problem, earlier: Assignment, job: Job) -> Bushes:
