@@ -94,7 +94,9 @@ def _link_table(network: Network, unit: str, speed_unit: str) -> pd.DataFrame:
     import shapely
 
     links, node_id = network.links, network.nodes.id
-    own_time = links.free_time_s != links.length_m / links.speed_ms
+    length = _in_units(links.length_m, METRES[unit])
+    speed = _in_units(links.speed_ms, METRES_A_SECOND[speed_unit])
+    own_time = links.free_time_s != length * METRES[unit] / (speed * METRES_A_SECOND[speed_unit])
     is_copy = links.original != np.arange(len(links))
     return pd.DataFrame(
         {
@@ -103,8 +105,8 @@ def _link_table(network: Network, unit: str, speed_unit: str) -> pd.DataFrame:
             "from_node_id": node_id[links.tail],
             "to_node_id": node_id[links.head],
             "directed": "true",
-            "length": _in_units(links.length_m, METRES[unit]),
-            "free_speed": _in_units(links.speed_ms, METRES_A_SECOND[speed_unit]),
+            "length": length,
+            "free_speed": speed,
             "lanes": links.lanes if (links.lanes % 1).any() else links.lanes.astype(np.int64),
             "capacity": _in_units(links.capacity_vps, links.lanes / 3600),
             "facility_type": labels(RoadClass)[links.road_class],

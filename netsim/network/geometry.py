@@ -20,7 +20,7 @@ _BEARING_REACH_M = 15.0
 
 def signed_angle(degrees: ArrayLike) -> Floats:
     """The same angle between -180 and 180."""
-    return (np.asarray(degrees, float) + 180) % 360 - 180
+    return np.asarray(np.add(degrees, 180.0) % 360 - 180)
 
 
 def distance_m(lon: ArrayLike, lat: ArrayLike, to_lon: ArrayLike, to_lat: ArrayLike) -> Floats:

@@ -264,14 +264,14 @@ def _undirected(links: Table) -> Bools:
     directed = _codes(links, "directed", _DIRECTED)
     blank = _texts(links, "directed") == ""
     _require(links, blank | (directed >= 0), "directed", "is neither true nor false. Mend it.")
-    return np.where(blank, _codes(links, "dir_flag", _DIRECTED), directed) == 0
+    return np.asarray(np.where(blank, _codes(links, "dir_flag", _DIRECTED), directed) == 0)
 
 
 def _for_cars(table: Table) -> Bools:
     """Maps name their own groups of users, so only uses that are surely not cars close a row."""
     codes, texts = pd.factorize(_texts(table, "allowed_uses"))
     uses = [set(re.findall(r"\w+", text.lower())) for text in texts]
-    return np.array([not use or bool(use - _OTHER_USES) for use in uses], bool)[codes]
+    return np.asarray(np.take([not use or bool(use - _OTHER_USES) for use in uses], codes), bool)
 
 
 def _movements(
@@ -351,9 +351,8 @@ def _texts(table: Table, column: str) -> Texts:
 def _codes(table: Table, column: str, known: Mapping[str, int]) -> Floats:
     """What each row's word stands for, or NaN."""
     codes, words = pd.factorize(_texts(table, column))
-    return np.array([known.get(re.sub("[ -]", "_", w.lower()), np.nan) for w in words], float)[
-        codes
-    ]
+    meanings = [known.get(re.sub("[ -]", "_", word.lower()), np.nan) for word in words]
+    return np.asarray(np.take(meanings, codes), float)
 
 
 def _either(first: Floats, second: Floats) -> Floats:

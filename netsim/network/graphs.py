@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _MEASURES = {
     "speed_kph": ("speed_ms", METRES_A_SECOND["kph"]),
     "travel_time": ("free_time_s", 1.0),
+    "lanes_one_way": ("lanes", 1.0),
     "capacity_vph": ("capacity_vps", 1 / 3600),
     "jam_density_vpkm": ("jam_density_vpm", 1 / 1000),
     "toll_cost": ("toll", 1.0),
@@ -37,7 +38,7 @@ _CONTROLS = {label: value for value, label in enumerate(labels(Control))}
 
 
 def to_networkx(network: Network) -> "networkx.MultiDiGraph":
-    """An OSMnx-style graph whose edge keys are link rows.
+    """An OSMnx-style graph whose edge keys are link rows. Node ids are integers if all can be.
 
     networkx's own searches know nothing of turns. Each edge lists its permitted successors'
     keys in `next_links`, which `read_network` honours.
@@ -53,23 +54,25 @@ def to_networkx(network: Network) -> "networkx.MultiDiGraph":
     )
     points = {"x": nodes.lon, "y": nodes.lat, "control": labels(Control)[nodes.control]}
     points |= {"zone_id": nodes.zone_id, "through": nodes.through}
-    graph.add_nodes_from(zip(nodes.id, pd.DataFrame(points).to_dict("records"), strict=True))
+    ids = nodes.id
+    if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text) for text in ids):
+        ids = ids.astype(np.int64).astype(object)  # OSMnx takes a text for a list of nodes.
+    graph.add_nodes_from(zip(ids, pd.DataFrame(points).to_dict("records"), strict=True))
     successors = np.split(turns.to_link, np.searchsorted(turns.from_link, range(1, len(links))))
     edges = {
         "link_id": links.id,
         "name": links.name,
         "osmid": links.osm_ways,
         "highway": labels(RoadClass)[links.road_class],
-        "oneway": True,  # An edge is one direction, and its lanes are that direction's.
+        "oneway": True,  # Each direction is an edge of its own.
         "length": links.length_m,
-        "lanes": links.lanes,
         **{key: getattr(links, column) / unit for key, (column, unit) in _MEASURES.items()},
         "control": labels(Control)[links.control],
         "original": links.original,
         "next_links": [rows.tolist() for rows in successors],
         "geometry": link_lines(network),
     }
-    ends = nodes.id[links.tail], nodes.id[links.head], range(len(links))
+    ends = ids[links.tail], ids[links.head], range(len(links))
     graph.add_edges_from(zip(*ends, pd.DataFrame(edges).to_dict("records"), strict=True))
     return graph
 
@@ -123,7 +126,7 @@ def from_networkx(graph: Any, name: str, settings: NetworkSettings, job: Job) ->
     links = _link_columns(name, ends, edges, settings)
     links = links.assign(tail=tail, head=head, length_m=length * METRES[unit or "meter"])
     turns = _own_links(links, keys, edges)
-    nodes = {"id": [str(node) for node in points], "lon": lon, "lat": lat}
+    nodes: dict[str, Any] = {"id": [str(node) for node in points], "lon": lon, "lat": lat}
     nodes["control"] = [_control(data) for data in points.values()]
     nodes["zone_id"] = [_text(data.get("zone_id")) for data in points.values()]
     nodes["through"] = [str(data.get("through")) != "False" for data in points.values()]

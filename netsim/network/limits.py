@@ -5,9 +5,10 @@ import gzip
 import lzma
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from netsim.core.errors import InputError
 
@@ -24,7 +25,11 @@ MAX_EXPANSION = 100
 """Real maps unpack to 3 to 20 times their size."""
 
 _ALWAYS_ALLOWED_BYTES = 2**24
-_UNPACKERS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_UNPACKERS: dict[bytes, Callable[[Path], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 
 
 def check_size(path: Path, size: int, limit: int) -> None:

@@ -125,11 +125,12 @@ class Locator:
         points = np.empty((np.size(lon), 3))
         points[:, 0], points[:, 1] = self._plane.metres(lon, lat)
         points[:, 2] = np.nan if bearing_deg is None else bearing_deg
-        allowed = self._all if among is None else np.require(among, np.bool_, "CW")
+        allowed = self._all if among is None else np.require(among, np.bool_, ["C", "W"])
         query = float(radius_m), float(slack_m), math.cos(math.radians(tolerance_deg)), allowed
         first, place = np.zeros(len(points) + 1, np.int64), np.empty(len(allowed), np.int32)
         room = len(allowed) + min(16 * len(points), 1 << 22)
-        links, spots, done = [], [], 0
+        links: list[Ints] = []
+        spots, done = [], 0
         while not links or done < len(points):
             link, spot = np.empty(room, np.int32), np.empty((3, room))
             served, used = _scan(

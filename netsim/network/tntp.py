@@ -124,7 +124,8 @@ def _is_node(values: pd.Series) -> Bools:
 
 
 def _read(path: Path, columns: tuple[str, ...], *, least: int) -> _File:
-    metadata, comments, rows = {}, [], {}
+    metadata, comments = {}, []
+    rows: dict[int, list[str]] = {}
     for number, line in enumerate(_lines(path), 1):
         text = line.strip()
         if tag := re.match(r"<([^>]*)>(.*)", text):
@@ -173,7 +174,7 @@ def _length_unit(file: _File, time_s: Floats, job: Job) -> str:
     usable = (length > 0) & (time_s > 0)
     unit = "mile"
     if usable.any():
-        kmh = 3.6 * np.median(length[usable] / time_s[usable])
+        kmh = 3.6 * float(np.median(length[usable] / time_s[usable]))
         by_size = "meter" if np.median(length[usable]) > 20 else "km"
         unit = next(
             (u for u in ("mile", "km", "meter", "foot") if _plausible(kmh * METRES[u])), by_size

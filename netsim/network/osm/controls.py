@@ -25,7 +25,7 @@ def place_controls(segments: Segments, extract: Extract) -> Controls:
     is_open = segments.style != CLOSED
     rank = np.array([style.road_class for style in extract.styles])[segments.style]
     last, to_go_m = _ends_of_roads(segments)
-    signals = []
+    signals: list[int] = []
     for node, sign in zip(segments.nodes(list(extract.signs)), extract.signs.values(), strict=True):
         if node < 0:
             continue

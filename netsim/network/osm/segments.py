@@ -100,7 +100,8 @@ class Segments:
 
     def along(self, way_id: int) -> Ints:
         """A way's segments in its own direction."""
-        return np.arange(*np.searchsorted(self.way_id, [way_id, way_id + 1]), 2)
+        start, end = np.searchsorted(self.way_id, [way_id, way_id + 1]).tolist()
+        return np.arange(int(start), int(end), 2)
 
     def changes(self) -> Bools:
         """By node: whether the road is not the same on its two sides."""

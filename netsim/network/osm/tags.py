@@ -26,17 +26,8 @@ _ONE_WAY = {
     "reversible": (False, False),  # It changes by the hour, so neither direction can be relied on.
 }
 _BLOCKING = {
-    *(
-        "bollard",
-        "block",
-        "chain",
-        "rope",
-        "jersey_barrier",
-        "planter",
-        "log",
-        "debris",
-        "barrier_board",
-    ),
+    *("bollard", "block", "chain", "rope", "jersey_barrier", "planter", "log", "debris"),
+    *("barrier_board", "barricade"),
     *("bus_trap", "sump_buster", "cycle_barrier", "motorcycle_barrier", "horse_stile", "stile"),
     *("kissing_gate", "turnstile", "full-height_turnstile", "fence", "wall", "guard_rail", "yes"),
 }
@@ -65,13 +56,13 @@ _ZONE_KMH = {
     "nsl_dual": 112.65,
 }
 _COUNTRY_KMH = {
-    "urban": {60.0: "ru by kz uz", 48.28: "gb uk", 30.0: "be-bru"},
+    "urban": {60.0: "by ru za", 48.28: "gb uk", 30.0: "be-bru"},
     "rural": {100.0: "de at", 80.0: "ch dk fi fr nl no", 70.0: "be-vlg se"},
     "motorway": {
         140.0: "bg pl",
         130.0: "at cz de dk fr hu it nl ro sk ua",
         112.65: "gb uk",
-        110.0: "by ru",
+        110.0: "by no ru",
     },
     "living_street": {20.0: "be by ch fi fr pl ru ua", 7.0: "at de"},
 }
@@ -242,7 +233,15 @@ def _lanes(tags: Tags, side: str, two_way: bool) -> float:
         reserved = _reserved(tags, "") // 2 or both_sides
     elif not reserved:
         reserved = _reserved(tags, "") or _busways(tags, "lane")
-    return float(max(lanes - reserved, 1))
+    listed = _open_lanes(tags, f":{side}") or (0 if two_way else _open_lanes(tags, ""))
+    return float(max(min(lanes - reserved, listed or lanes), 1))
+
+
+def _open_lanes(tags: Tags, suffix: str) -> int:
+    """How many lanes a list of access by lane leaves to cars. It may also list cycle lanes."""
+    keys = (f"{group}:lanes{suffix}" for group in (*_CARS, "access"))
+    values = next((tags[key].split("|") for key in keys if key in tags), [])
+    return sum(value.strip() not in _CLOSED for value in values)
 
 
 def _reserved(tags: Tags, suffix: str) -> int:
