@@ -4,6 +4,7 @@ from netsim.api.inputs import Inputs
 from netsim.api.scenario import ScenarioSource, load_scenario
 from netsim.core.job import Job
 from netsim.estimation.estimate import estimate
+from netsim.forecast.announced import Announced
 from netsim.forecast.flows import FlowModel
 from netsim.forecast.model import Model
 from netsim.forecast.times.model import TimeModel
@@ -21,6 +22,7 @@ def calibrate(scenario: ScenarioSource, *, job: Job | None = None) -> Model:
 def fit_model(inputs: Inputs, counts: Counts | None, probes: Probes | None, job: Job) -> Model:
     """Fit a model to this history, which may be a part of the scenario's or stand in for it."""
     scenario, network, demand, clock = inputs.scenario, inputs.network, inputs.demand, inputs.clock
+    announced = Announced.of(network, scenario.changes, scenario.simulation.date, job)
     if counts is None:
         job.note("assumed", "counts", "There are no counts, so nothing checks the level of flows.")
     traversals = None
@@ -35,6 +37,7 @@ def fit_model(inputs: Inputs, counts: Counts | None, probes: Probes | None, job:
             traversals,
             clock=clock,
             settings=scenario.estimation,
+            simulation=scenario.simulation,
             seed=scenario.seed,
             job=job,
         )
@@ -46,4 +49,6 @@ def fit_model(inputs: Inputs, counts: Counts | None, probes: Probes | None, job:
         times = TimeModel.fit(
             network, fitted.usual_time_s, counts, traversals, clock=clock, job=job
         )
-    return Model(network, clock, flows, times, scenario.observations, notes=tuple(job.notes))
+    return Model(
+        network, clock, flows, times, scenario.observations, announced, notes=tuple(job.notes)
+    )

@@ -3,10 +3,10 @@
 from functools import cached_property
 
 from netsim.api.scenario import Scenario
-from netsim.core.errors import InputError
 from netsim.core.job import Job
 from netsim.demand.build import build_demand
 from netsim.demand.demand import Demand
+from netsim.demand.trip_file import own_trips
 from netsim.network.network import Network
 from netsim.network.read import read_network
 from netsim.observations.counts import read_counts
@@ -31,25 +31,27 @@ class Inputs:
 
     @cached_property
     def network(self) -> Network:
-        settings = self.scenario.network
-        if settings.path is None:
-            raise InputError("The scenario names no map. Add `path = ...` under `[network]`.")
-        return read_network(settings.path, settings=settings, job=self._job)
+        return read_network(settings=self.scenario.network, job=self._job)
 
     @cached_property
     def events(self) -> tuple[Event, ...]:
         settings = self.scenario.observations
         if settings.events is None:
             return ()
-        return read_events(settings.events, clock=self.clock, settings=settings, job=self._job)
+        return read_events(
+            settings.events,
+            network=self.network,
+            clock=self.clock,
+            settings=settings,
+            job=self._job,
+        )
 
     @cached_property
     def demand(self) -> Demand:
-        network, events = self.network, self.events
-        with self._job.stage("demand"):
-            return build_demand(
-                network, self.scenario.demand, clock=self.clock, events=events, job=self._job
-            )
+        settings, path = self.scenario.demand, self.scenario.network.path
+        named = settings.trips or settings.zones or settings.structures
+        trips = None if named or path is None else own_trips(path)
+        return build_demand(self.network, settings, trips=trips, events=self.events, job=self._job)
 
     @cached_property
     def counts(self) -> Counts | None:

@@ -19,6 +19,7 @@ from netsim.forecast.settings import ForecastSettings
 from netsim.network.settings import NetworkSettings
 from netsim.observations.settings import ObservationSettings
 from netsim.supply.settings import Change, SimulationSettings
+from netsim.supply.static.settings import AssignmentSettings
 
 FORMAT_VERSION = 1
 
@@ -43,9 +44,10 @@ class Scenario(Settings):
     timezone: Annotated[str, AfterValidator(lambda name: Clock(name).timezone)] = "UTC"
     holidays: tuple[dt.date, ...] = ()
     seed: NonNegativeInt = 0
-    network: NetworkSettings
+    network: NetworkSettings = Field(default_factory=NetworkSettings)
     demand: DemandSettings = Field(default_factory=DemandSettings)
     observations: ObservationSettings = Field(default_factory=ObservationSettings)
+    assignment: AssignmentSettings = Field(default_factory=AssignmentSettings)
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
     changes: tuple[Change, ...] = ()
     estimation: EstimationSettings = Field(default_factory=EstimationSettings)

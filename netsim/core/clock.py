@@ -1,6 +1,7 @@
 """Between instants (seconds since 1970, UTC) and a city's own clock and calendar."""
 
 import datetime as dt
+import re
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import TypeAlias
@@ -17,6 +18,21 @@ SLOT_S = 300
 """The default slot of a forecast."""
 
 AnyTime: TypeAlias = str | dt.datetime | np.datetime64
+
+_TIME_OF_DAY = re.compile(r"([0-3]?\d|4[0-8]):([0-5]\d)(?::([0-5]\d))?")
+
+
+def seconds_of(time: str) -> float:
+    """A time such as 08:30 as seconds after midnight. Hours from 24 on are the next morning."""
+    if (match := _TIME_OF_DAY.fullmatch(time)) is None:
+        raise ValueError(f'{time!r} is not a time of day; write it like "08:30"')
+    hours, minutes, seconds = (int(part or 0) for part in match.groups())
+    return 3600.0 * hours + 60 * minutes + seconds
+
+
+def time_of(seconds: float) -> str:
+    """Seconds after midnight as a time such as 08:30."""
+    return "{:02}:{:02}".format(*divmod(int(seconds // 60), 60))
 
 
 class DayType(IntEnum):

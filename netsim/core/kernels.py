@@ -23,3 +23,9 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A small piece of a kernel, pasted into its callers so that it costs no call."""
     return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+def bare_kernel(function: Function) -> Function:
+    """A kernel that makes no arrays, and so is spared the atomic counting of references to them."""
+    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
+    return cast(Function, compiled)

@@ -1,6 +1,6 @@
 """The calibrated model: what `calibrate` saves, and what forecasts and routes start from."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from netsim.core.clock import SLOT_S, AnyTime, Clock
 from netsim.core.errors import InputError
 from netsim.core.files import AnyPath
 from netsim.core.job import Job, Note
+from netsim.forecast.announced import Announced
 from netsim.forecast.flows import FlowModel
 from netsim.forecast.forecast import Forecast, read_forecast
 from netsim.forecast.times.model import TimeModel
@@ -22,6 +23,7 @@ from netsim.observations.counts import read_counts
 from netsim.observations.probes import read_probes
 from netsim.observations.records import Counts, Probes
 from netsim.observations.settings import ObservationSettings
+from netsim.supply.conditions import LinkChange
 
 FORMAT_VERSION = 1
 MODEL_FILE = "model.zip"
@@ -39,6 +41,7 @@ class Model:
     times: TimeModel
     observations: ObservationSettings = field(default_factory=ObservationSettings)
     """How the history was read, and so how live feeds are."""
+    announced: Announced = field(default_factory=Announced)
     synthetic: bool = False
     """Whether the detectors behind it were simulated."""
     notes: tuple[Note, ...] = ()
@@ -76,13 +79,15 @@ class Model:
         *,
         counts: Any = None,
         probes: Any = None,
+        changes: Sequence[LinkChange] = (),
         horizon_min: int = 60,
         job: Job | None = None,
     ) -> Forecast:
         """Forecast every link from each issue time in `at`, using only records that ended by it.
 
         `counts` and `probes` are the live feeds: each a file, a pattern, a list or a DataFrame.
-        Without them the forecast is that of a usual day.
+        Without them the forecast is that of a usual day. `changes` are closures and incidents
+        beyond those that the scenario announced, timed in seconds since 1970.
         """
         job = job or Job()
         issued_s = self._issue_times(at)
@@ -91,6 +96,7 @@ class Model:
         slots = -int(-60 * horizon_min // SLOT_S)
         with job.stage("live feeds"):
             counts, probes = self.live_counts(counts, job), self.live_probes(probes, job)
+        changes = [*self.announced.between(issued_s, slots * SLOT_S, self.clock), *changes]
 
         flows = None
         if self.flows is not None:
@@ -100,7 +106,15 @@ class Model:
                 )
         with job.stage("travel-time forecast"):
             times = self.times.predict(
-                self.network, counts, probes, flows, issued_s, slots, clock=self.clock, job=job
+                self.network,
+                counts,
+                probes,
+                flows,
+                issued_s,
+                slots,
+                changes=changes,
+                clock=self.clock,
+                job=job,
             )
         empty = np.zeros_like(times.seconds)
         count, low, high = (flows.count, flows.low, flows.high) if flows else (empty,) * 3
