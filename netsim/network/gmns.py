@@ -341,11 +341,11 @@ def _rows(table: Table, column: str, index: pd.Index, what: str) -> Ints:
 
 
 def _numbers(table: Table, column: str) -> Floats:
-    return np.asarray(table[column]) if column in table else np.full(len(table), np.nan)
+    return np.asarray(table.get(column, np.full(len(table), np.nan)))
 
 
 def _texts(table: Table, column: str) -> Texts:
-    return np.asarray(table[column]) if column in table else np.full(len(table), "", object)
+    return np.asarray(table.get(column, np.full(len(table), "", object)))
 
 
 def _codes(table: Table, column: str, known: Mapping[str, int]) -> Floats:

@@ -79,11 +79,12 @@ def test_rings_and_loops_are_kept_without_a_link_that_ends_where_it_starts(read,
 
 
 def test_tags_become_measures_and_the_scenario_overrides_defaults(read):
-    ways = {7: ([1, 2], {"lanes": "1", "maxspeed": "20 mph"}), 8: ([2, 3], {})}
+    ways = {7: ([1, 2], {"lanes": "1", "maxspeed": "20 mph", "toll": "yes"}), 8: ([2, 3], {})}
     own = {"residential": {"speed_kmh": 18, "lane_capacity_vph": 1000}}
     frame = read(ROW, ways, defaults=own).to_frame()
     assert frame["free_speed_kmh"].tolist() == [32.19, 32.19, 18, 18]
     assert frame["capacity_vph"].tolist() == [500, 500, 1000, 1000]
+    assert frame["toll"].tolist() == [1, 1, 0, 0]
 
 
 def test_a_signal_at_the_stop_line_governs_the_whole_junction(read):
@@ -117,6 +118,7 @@ def test_a_roundabout_has_priority_and_shows_the_side_of_the_road(read, ring, le
     contents = CROSS | {6: (-500, 0)}, {7: (ring, {"junction": "roundabout"}), 8: ([6, 2], {})}
     network = read(*contents)
     assert controls(network) == {("6", "2"): Control.ROUNDABOUT}
+    assert set(network.nodes.id[network.nodes.control == Control.ROUNDABOUT]) == {"2", "3"}
     assert network.drives_on_left == left
     assert read(*contents, drives_on_left=not left).drives_on_left != left
 

@@ -40,7 +40,8 @@ def assemble(
     controls = place_controls(segments, extract)
     barriers = segments.nodes(extract.barriers)
     blocked = np.isin(np.arange(len(segments.node_id)), barriers)
-    stops = segments.changes() | blocked | (controls.at_node > 0)
+    stops = segments.changes() | blocked
+    stops[segments.head[controls.at_end > 0]] = True
     stops[anchors(segments, extract)] = True
     chains = segments.chains(stops)
     chains = chains.take(np.flatnonzero(segments.style[chains.start] != CLOSED))
@@ -89,6 +90,7 @@ def measures(styles: list[Direction], style: Ints, settings: NetworkSettings) ->
         "road_class": road_class,
         "speed_ms": table["speed_kmh"] * METRES_A_SECOND["kph"],
         "lanes": np.where(table["shared"], 1.0, table["lanes"]),
+        "toll": table["tolled"].astype(float),  # The map gives no price, only that there is one.
         "capacity_vps": half * defaults.lane_capacity_vph[road_class] * (1 / 3600),
     }
     return pd.DataFrame(columns).iloc[style]

@@ -51,8 +51,10 @@ def place_controls(segments: Segments, extract: Extract) -> Controls:
     at_end[np.isin(segments.head, signals)] = Control.SIGNAL
 
     at_node = np.zeros(len(segments.node_id), np.int8)
-    for control in (Control.YIELD, Control.STOP, Control.ROUNDABOUT, Control.SIGNAL):
+    for control in (Control.YIELD, Control.STOP, Control.ROUNDABOUT):
         at_node[segments.head[at_end == control]] = control
+    at_node[on_ring] = Control.ROUNDABOUT
+    at_node[signals] = Control.SIGNAL
     return Controls(at_node, at_end)
 
 

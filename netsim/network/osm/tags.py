@@ -79,6 +79,7 @@ class Direction(NamedTuple):
     shared: bool
     """Whether oncoming traffic uses the same single lane."""
     roundabout: bool
+    tolled: bool
 
 
 class Sign(NamedTuple):
@@ -127,6 +128,7 @@ def direction(tags: Tags, kind: RoadClass, side: str, *, two_way: bool) -> Direc
         _lanes(tags, side, two_way),
         shared=two_way and single,
         roundabout=tags.get("junction") == "roundabout",
+        tolled=tags.get("toll:motorcar", tags.get("toll")) == "yes",
     )
 
 
