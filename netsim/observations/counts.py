@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from netsim.core.arrays import Bools, Floats, Ints, group
+from netsim.core.arrays import Bools, Floats, Ints
 from netsim.core.clock import SLOT_S, Clock
 from netsim.core.errors import InputError
 from netsim.core.job import Job
@@ -13,8 +13,9 @@ from netsim.network.network import Network
 from netsim.observations.cleaning import Fault, find_faults
 from netsim.observations.columns import SPEEDS, TIME_NAMES, speeds
 from netsim.observations.detectors import DETECTOR_COLUMNS, IDS, find_detectors, group_lanes
+from netsim.observations.grids import merge, sum_lanes
 from netsim.observations.intervals import Records, find_intervals, find_slots, strays
-from netsim.observations.records import Counts, mean_speed
+from netsim.observations.records import Counts
 from netsim.observations.settings import CountsFormat, ObservationSettings
 from netsim.tables.read import Column, Table, TableSource, read_table
 from netsim.tables.wide import Series
@@ -52,8 +53,9 @@ class Review:
     detectors: pd.DataFrame
     """A row for each detector or lane: `name`, `lane`, `lon`, `lat`, `link` (-1 if none),
     `problem` ("" if it is used), and how many `records` it has and how many are `kept_out`."""
-    kept_out: dict[str, int]
-    """Records by `Fault`, in lower case."""
+    kept_out: pd.DataFrame
+    """A row for each record that is kept out: its `file`, `row`, `detector`, `time`, `count` and
+    `problem`."""
 
 
 def read_counts(
@@ -152,13 +154,23 @@ class _Reader:
                 grid = self._clean(table, rows, chosen, sites, members, interval_s)
                 parts.append((np.flatnonzero(members[used]), grid))
         member, sums = group_lanes(sites, used, self.network, self.job)
-        counts = self._sum_lanes(_merge(parts, int(used.sum()), slot_s), member, sums)
+        counts = sum_lanes(merge(parts, int(used.sum()), slot_s), member, sums, causal=self.causal)
 
-        kept_out = self._report(table, fault, counts)
+        bad = np.flatnonzero(fault)
+        self._report(table, bad, fault[bad], counts)
+        files, lines = table.locate(bad)
+        kept_out = {
+            "file": files,
+            "row": lines,
+            "detector": sites["name"].to_numpy(object)[detector[bad]],
+            "time": self.clock.local(time_s[bad]),
+            "count": count[bad],
+            "problem": np.array([_PROBLEMS.get(kind) for kind in Fault], object)[fault[bad]],
+        }
         sites["records"] = np.bincount(detector, minlength=len(sites))
-        sites["kept_out"] = np.bincount(detector[fault > 0], minlength=len(sites))
+        sites["kept_out"] = np.bincount(detector[bad], minlength=len(sites))
         shown = ["name", "lane", "lon", "lat", "link", "problem", "records", "kept_out"]
-        return Review(counts, sites[shown], kept_out)
+        return Review(counts, sites[shown], pd.DataFrame(kept_out))
 
     def _intervals(
         self, table: Table, records: Records, detectors: int, usual_s: int | None
@@ -200,7 +212,7 @@ class _Reader:
                 f"between these times pass the limit of {MAX_GRID_CELLS:,}. Use a shorter period."
             )
         rows.fault[records.row[misplaced > 0]] = misplaced[misplaced > 0]
-        slot += ((np.cumsum(members) - 1) * shape[1])[records.detector]
+        slot += ((np.cumsum(members) - 1) * shape[1]).astype(np.int32)[records.detector]
         valid = ((rows.fault == 0) & ~np.isnan(rows.count))[records.row]
         row, cell = _first_of_each(records.row[valid], slot[valid], rows)
 
@@ -229,39 +241,9 @@ class _Reader:
         ids = sites["name"].to_numpy(object)[members]
         return Counts(ids, link, np.ones(len(link)), start_s, slot_s, count.T, speed_ms)
 
-    def _sum_lanes(self, lanes: Counts, member: Ints, sums: pd.DataFrame) -> Counts:
-        """A sum is a gap if any of its lanes is."""
-        first, order = group(member, len(sums))
-        count = lanes.count[:, order]
-        speed_ms = None if lanes.speed_ms is None else lanes.speed_ms[:, order]
-        if len(sums) < len(member):
-
-            def add(values: Floats) -> Floats:
-                return np.add.reduceat(values, first[:-1], axis=1)
-
-            if self.causal:
-                # A lane that has yet to report is not known to exist.
-                begun = np.logical_or.accumulate(~np.isnan(count))
-                any_begun = np.logical_or.reduceat(begun, first[:-1], axis=1)
-                count[~begun & any_begun[:, member[order]]] = 0
-            speed_ms = None if speed_ms is None else mean_speed(count, speed_ms, add)
-            count = add(count)
-        return Counts(
-            sums["sensor_id"].to_numpy(object),
-            sums["link"].to_numpy(np.int32, copy=True),
-            sums["lane_share"].to_numpy(np.float64, copy=True),
-            lanes.start_s,
-            lanes.slot_s,
-            np.ascontiguousarray(count),
-            None if speed_ms is None else np.ascontiguousarray(speed_ms),
-        )
-
-    def _report(self, table: Table, fault: Ints, counts: Counts) -> dict[str, int]:
-        bad = np.flatnonzero(fault)
-        kept_out = {}
+    def _report(self, table: Table, bad: Ints, fault: Ints, counts: Counts) -> None:
         for kind, problem in _PROBLEMS.items():
-            if len(rows := bad[fault[bad] == kind]):
-                kept_out[kind.name.lower()] = len(rows)
+            if len(rows := bad[fault == kind]):
                 text = f"{table.where(rows)}: {problem}"
                 if kind == Fault.CONFLICT and len(rows) > _MOST_CONFLICTS * len(table):
                     text += (
@@ -275,7 +257,7 @@ class _Reader:
         known = ~np.isnan(counts.count)
         if not known.any():
             if self.causal:
-                return kept_out
+                return
             raise InputError(
                 f"{table.name} has no usable count. Give rows of detector, time and count."
             )
@@ -287,7 +269,6 @@ class _Reader:
             f"{first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, in {table.name}. "
             f"{known.size - known.sum():,} of {known.size:,} records are gaps.",
         )
-        return kept_out
 
 
 def _first_of_each(row: Ints, cell: Ints, rows: _Rows) -> tuple[Ints, Ints]:
@@ -298,22 +279,3 @@ def _first_of_each(row: Ints, cell: Ints, rows: _Rows) -> tuple[Ints, Ints]:
     same = rows.count[row[again]] == rows.count[row[np.searchsorted(cell, cell[again])]]
     rows.fault[row[again]] = np.where(same, Fault.REPEAT, Fault.CONFLICT)
     return np.delete(row, again), np.delete(cell, again)
-
-
-def _merge(parts: list[tuple[Ints, Counts]], detectors: int, slot_s: int) -> Counts:
-    """One grid from (columns, grid) pairs of any interval."""
-    if len(parts) == 1 and parts[0][1].count.shape[1] == detectors:
-        return parts[0][1].resample(slot_s)
-    phase_s = next((grid.start_s for _, grid in parts if grid.slot_s == slot_s), 0) % slot_s
-    grids = [grid.resample(slot_s, phase_s) for _, grid in parts]
-    start_s = min((grid.start_s for grid in grids), default=0)
-    end_s = max((grid.end_s for grid in grids), default=0)
-    count = np.full(((end_s - start_s) // slot_s, detectors), np.nan, np.float32)
-    speed_ms = count.copy() if grids and grids[0].speed_ms is not None else None
-    for (columns, _), grid in zip(parts, grids, strict=True):
-        whole = grid.between(start_s, end_s)
-        count[:, columns] = whole.count
-        if speed_ms is not None:
-            speed_ms[:, columns] = whole.speed_ms
-    unnamed = np.full(detectors, "", object), np.full(detectors, -1), np.ones(detectors)
-    return Counts(*unnamed, start_s, slot_s, count, speed_ms)

@@ -6,6 +6,7 @@ import numpy as np
 
 from netsim.core.arrays import Bools, Floats, Ints, offsets, ranges
 from netsim.core.clock import DAY_S
+from netsim.core.job import blocks
 from netsim.observations.cleaning import Fault
 
 _INTERVALS_S = np.array([10, 15, 20, 30, *(60 * m for m in (1, 2, 3, 5, 6, 10, 15, 20, 30, 60))])
@@ -102,12 +103,11 @@ def find_slots(records: Records, slot_s: int, *, causal: bool) -> tuple[int, Int
     phase_s = 0 if on_time.mean() >= 0.5 else int(usual_s)
     start_s = round((records.time_s.min() - phase_s) / slot_s) * slot_s + phase_s
 
-    exact = records.time_s - start_s
-    exact /= slot_s
-    slot = np.rint(exact).astype(np.int64)
-    exact -= slot
-    fault = np.zeros(len(slot), np.int8)
-    fault[np.abs(exact, out=exact) > _JITTER] = Fault.OFF_GRID
+    slot, fault = np.empty(len(gaps_s), np.int32), np.zeros(len(gaps_s), np.int8)
+    for rows in blocks(len(slot), 1 << 18):
+        exact = (records.time_s[rows] - start_s) / slot_s
+        slot[rows] = np.rint(exact)
+        fault[rows][np.abs(exact - slot[rows]) > _JITTER] = Fault.OFF_GRID
     fault[_other_interval(gaps_s, slot_s, causal)] = Fault.OTHER_INTERVAL
     return start_s, slot, fault
 

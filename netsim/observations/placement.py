@@ -36,8 +36,10 @@ def compass_deg(direction: str) -> float:
 
 def place(sites: pd.DataFrame, network: Network, radius_m: float) -> Placement:
     """Place each row by the first that it has of `link_id`, `osm_way`, and `lon` with `lat`."""
+    # pandas saves the id 12 as 12.0 in a column with a blank.
+    exact, whole = (network.link_rows(sites["link_id"].str.removesuffix(s)) for s in ("", ".0"))
     placed = Placement(
-        network.link_rows(sites["link_id"]).copy(),
+        np.where(exact >= 0, exact, whole),
         np.full(len(sites), np.nan),
         np.full(len(sites), "", object),
     )
@@ -97,7 +99,8 @@ def _place_on_ways(
             of_way[way].append(link)
     entry_deg, exit_deg = link_bearings(network)
     for row, site in zip(rows, sites.iloc[rows].itertuples(), strict=True):
-        candidates = np.array(of_way.get(site.osm_way.removeprefix("way/"), []), np.int64)
+        way = site.osm_way.removeprefix("way/").removesuffix(".0")
+        candidates = np.array(of_way.get(way, []), np.int64)
         if not len(candidates):
             placed.problem[row] = "the map has no such OSM way. Check it against this extract."
         elif not np.isnan(site.lon):

@@ -94,7 +94,7 @@ class Counts:
 
 def mean_speed(count: Floats, speed_ms: Floats, add: Callable[[Floats], Floats]) -> Floats:
     """The mean speed of the vehicles in records that `add` sums. NaN where none was measured."""
-    timed = np.where(np.isnan(speed_ms), np.float32(0), count)
+    timed = count * ~np.isnan(speed_ms)
     with np.errstate(invalid="ignore"):
         return add(timed * np.nan_to_num(speed_ms)) / add(timed)
 

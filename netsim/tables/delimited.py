@@ -45,7 +45,8 @@ def read_delimited(
     sample = data[:_SAMPLE_BYTES].decode(errors="ignore")
     separator = settings.separator or _find_separator(name, sample, names)
     if f'{separator} "' in sample:
-        data = re.sub(re.escape(separator).encode() + b' +"', f'{separator}"'.encode(), data)
+        # Spaces before an opening quotation mark would make it part of the cell.
+        data = re.sub(f'("[^"]*")|({re.escape(separator)}) +(?=")'.encode(), rb"\1\2", data)
         sample = data[:_SAMPLE_BYTES].decode(errors="ignore")
 
     top = _split(name, sample, separator)
@@ -160,7 +161,7 @@ def _parse(
     if ragged:
         rows = []
         for row, text in ragged.items():
-            cells = (_split(name, text, separator) or [[]])[0]
+            cells = (_split(name, text + "\n", separator) or [[]])[0]
             if row > header and _filled_width(cells) > width and not text.startswith("#"):
                 raise _overflow(name, row + 1)
             rows.append(cells[:width] + [""] * (width - len(cells)))

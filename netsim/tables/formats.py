@@ -62,8 +62,9 @@ def _parquet(path: Path) -> Sheet:
 
     def cells(index: int) -> pa.ChunkedArray:
         label = header[index]
+        coded = [label] if schema.types[index] in (pa.string(), pa.large_string()) else []
         try:
-            with pq.ParquetFile(path, metadata=metadata, read_dictionary=[label]) as file:
+            with pq.ParquetFile(path, metadata=metadata, read_dictionary=coded) as file:
                 column = file.read([label], use_threads=False).column(0)
             column.validate(full=not pa.types.is_primitive(column.type))
             if len(column) != metadata.num_rows:

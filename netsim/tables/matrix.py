@@ -46,7 +46,8 @@ def read_matrix(
     layouts, cells that are zero or blank give no row.
     """
     settings, job = settings or TableSettings(), job or Job()
-    names = vocabulary(_COLUMNS, settings)
+    # In a square table, these would pass a zone's row or the row of totals for the header.
+    names = vocabulary(_COLUMNS, settings) - {"o", "d", "total"}
     parts = []
     if isinstance(source, pd.DataFrame):
         square = set(source.index) == set(source.columns)

@@ -99,6 +99,7 @@ def convert(
         elif column.kind != "time":
             reader.read_values(column, [c for c in present if c.kind == "number"])
     reader.read_times([column for column in present if column.kind == "time"], clock or Clock())
+    pa.default_memory_pool().release_unused()  # Arrow would keep what it freed from numpy.
     if reader.problems:
         raise InputError("\n".join(reader.problems))
     return reader.table

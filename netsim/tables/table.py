@@ -95,15 +95,26 @@ class Table:
     def where(self, rows: Ints | Bools, column: str = "") -> str:
         """Name the file, first few rows and column, as in "a.csv, rows 4 and 9, column count"."""
         chosen = np.flatnonzero(rows) if rows.dtype == np.bool_ else np.unique(rows)
-        first = offsets(np.array([len(origin.lines) for origin in self.origins]))
-        part = int(np.searchsorted(first, chosen[0], "right")) - 1
-        origin, shown = self.origins[part], chosen[chosen < first[part + 1]][:_ROWS_NAMED]
-        lines = [str(line) for line in sorted({origin.lines[row - first[part]] for row in shown})]
+        files, numbers = self.locate(chosen[:_ROWS_NAMED])
+        shown = numbers[files == files[0]]
+        lines = [str(line) for line in np.unique(shown)]
         if more := len(chosen) - len(shown):
             lines.append(f"{more:,} more")
+        origin = next(origin for origin in self.origins if origin.name == files[0])
         listed = f"rows {', '.join(lines[:-1])} and {lines[-1]}" if lines[1:] else f"row {lines[0]}"
         header = origin.headers.get(column, column)
         return f"{origin.name}, {listed}" + (f", column {header}" if header else "")
+
+    def locate(self, rows: Ints) -> tuple[Texts, Ints]:
+        """The file that each row came from, and its number there."""
+        first = offsets(np.array([len(origin.lines) for origin in self.origins]))
+        part = np.searchsorted(first, rows, "right") - 1
+        lines = np.zeros(len(rows), np.int64)
+        for index in np.unique(part):
+            numbers, within = self.origins[index].lines, rows[part == index] - first[index]
+            is_range = isinstance(numbers, range)
+            lines[part == index] = within + numbers[0] if is_range else np.take(numbers, within)
+        return np.array([origin.name for origin in self.origins], object)[part], lines
 
     def error(self, row: int, column: str, problem: str) -> InputError:
         """An error that names the file, row and column, then the problem and its remedy."""

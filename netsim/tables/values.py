@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from netsim.core.arrays import Bools, Floats, Ints
+from netsim.core.job import blocks
 from netsim.tables.table import Coded
 
 FORMULA = r"'*[=+\-@\t\r]"
@@ -104,12 +105,12 @@ def to_numbers(
     """
     if is_number(cells) or (is_text(cells) and decimal != "," and separator != ";"):
         try:
-            values = cells.cast(pa.float64(), safe=False).to_numpy()
+            values = _floats(cells)
         except pa.ArrowInvalid:
             pass
         else:
-            bad = np.isinf(values)
-            return np.where(bad, np.nan, values), bad
+            values[bad := np.isinf(values)] = np.nan
+            return values, bad
 
     codes, labels = distinct(cells)
     digits = _digits(labels)
@@ -130,6 +131,14 @@ def to_numbers(
     values = digits.cast(pa.float64()).to_numpy()
     bad = ~np.isfinite(values)
     return np.where(bad, np.nan, values)[codes], (bad & ~blanks(labels))[codes]
+
+
+def _floats(cells: pa.ChunkedArray) -> Floats:
+    """Block by block, so that a large column is held only once."""
+    values = np.empty(len(cells))
+    for rows in blocks(len(cells), 1 << 18):
+        values[rows] = cells[rows].cast(pa.float64(), safe=False).to_numpy()
+    return values
 
 
 def decimal_mark(columns: Sequence[pa.ChunkedArray]) -> str | None:
