@@ -8,6 +8,7 @@ files still open.
 
 import dataclasses
 import json
+import tokenize
 import types
 import typing
 import zipfile
@@ -25,6 +26,18 @@ from netsim.core.files import AnyPath, whole_file
 
 Stored = TypeVar("Stored")
 _INDEX = "index.json"
+# What zipfile, zlib, json and numpy raise for bytes that are not what they should be.
+_DAMAGE = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    LookupError,
+    TypeError,
+    ValueError,
+    zipfile.BadZipFile,
+    zlib.error,
+    tokenize.TokenError,
+)
 
 
 def save(value: object, path: AnyPath, *, kind: str, version: int) -> None:
@@ -54,7 +67,7 @@ def load(cls: type[Stored], path: AnyPath, *, kind: str, version: int) -> Stored
         raise
     except FileNotFoundError:
         raise InputError(f"{path} does not exist. Check the path of the {kind}.") from None
-    except (OSError, EOFError, zipfile.BadZipFile, zlib.error, LookupError, TypeError, ValueError):
+    except _DAMAGE:
         raise InputError(
             f"{path} is damaged, or is not a netsim {kind}. Restore it or make it again."
         ) from None
