@@ -2,29 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from netsim.core.arrays import Floats, Ints, Texts
-from netsim.core.clock import Clock, DayType
+from netsim.core.arrays import Bools, Floats, Ints, Texts
+from netsim.core.clock import DayType
 from netsim.core.job import Job
-from netsim.demand.demand import Demand, Layer, Zones
+from netsim.demand.demand import Demand, Layer
 from netsim.demand.events import add_venues
-from netsim.demand.gateways import find_gateways, usual_through_share
+from netsim.demand.gateways import find_gateways, through_share
 from netsim.demand.modes import car_equivalents
 from netsim.demand.profiles import profile
-from netsim.demand.purposes import (
-    TripEnds,
-    add_gateway_trips,
-    distribute,
-    split_by_purpose,
-    trip_costs,
-)
+from netsim.demand.purposes import add_gateway_trips, distribute, trip_costs
 from netsim.demand.settings import DemandSettings, ProfileName
 from netsim.demand.skims import overloads
 from netsim.demand.streets import Streets
-from netsim.demand.structures import structure_ends
+from netsim.demand.trip_ends import TripEnds, generate
 from netsim.demand.trip_file import trip_layers
 from netsim.demand.zone_file import read_zones, zone_of_nodes
 from netsim.demand.zones import join_zones, made_zones, mapped_zones, spread_zones, with_node_zones
@@ -33,8 +26,6 @@ from netsim.observations.events import Event
 from netsim.tables.matrix import read_matrix
 from netsim.tables.read import Table, TableSource
 
-_DAILY_TRIPS_A_KM = 200.0
-"""Vehicle trips for each kilometre of one side of a street, where nothing else is known."""
 _GREEN_SHARE = 0.45
 """Of its saturation flow, what a link passes at a signal or a sign."""
 _BEARABLE_LOAD = 0.75
@@ -46,7 +37,6 @@ def build_demand(
     settings: DemandSettings | None = None,
     *,
     trips: TableSource | None = None,
-    clock: Clock | None = None,
     events: Sequence[Event] = (),
     job: Job | None = None,
 ) -> Demand:
@@ -60,6 +50,8 @@ def build_demand(
         streets = Streets.of(network)
         table = read_zones(settings.zones, settings.table, job) if settings.zones else None
         if (source := settings.trips if trips is None else trips) is not None:
+            if settings.structures or (table is not None and "production" in table):
+                job.note("assumed", "demand", "The trips replace the totals and the structures.")
             given = read_matrix(source, settings=settings.table, job=job)
             demand = _given(network, streets, table, given, settings, job)
         else:
@@ -96,46 +88,28 @@ def _modelled(
     if not len(ids):
         ids, zone_of_node = made_zones(network, streets, settings.zone_count)
         job.note("assumed", "demand", f"The map is cut into {len(ids)} zones.")
-
-    def by_zone(by_link: Floats) -> Floats:
-        zone = zone_of_node[network.links.tail]
-        return np.bincount(zone[zone >= 0], by_link[zone >= 0], len(ids)).astype(float)
-
-    totals = table is not None and "production" in table
-    if table is not None and totals:
-        purposes = split_by_purpose(_zone_totals(table, job), settings)
-    elif settings.structures:
-        ends = structure_ends(settings.structures, network, streets, settings, job)
-        purposes = _structure_purposes({key: by_zone(end) for key, end in ends.items()})
-        streets = _fronted_by(streets, np.sum(list(ends.values()), axis=0))
-    else:
-        purposes = split_by_purpose(_street_totals(network, streets, by_zone), settings)
-        job.note("assumed", "demand", "Trips start and end in proportion to the streets' length.")
-
-    zones, gateways = spread_zones(network, streets, ids, zone_of_node), None
-    if settings.gateways or (settings.gateways is None and not totals):
+    ends = generate(network, streets, zone_of_node, table, settings, job)
+    zones, gateways = spread_zones(network, ends.streets, ids, zone_of_node), None
+    if settings.gateways or (settings.gateways is None and ends.source != "totals"):
         gateways = find_gateways(network, streets)
         zones = join_zones(zones, gateways.zones)
+
     cost = trip_costs(network, zones, settings.gravity, job)
     inner_cost = cost[: len(ids), : len(ids)]
-    _warn_of_cut_off(ids, purposes, inner_cost, job)
-    tables = distribute(purposes, inner_cost, settings.gravity, job)
-    if settings.unit == "people" if totals else settings.structures:
+    _warn_of_cut_off(ids, ends.purposes, inner_cost, job)
+    tables = distribute(ends.purposes, inner_cost, settings.gravity, job)
+    if ends.unit == "people":
         tables = {name: _cars(trips, table, settings) for name, trips in tables.items()}
-
     if gateways and len(gateways.zones):
-        share = settings.through_share
-        share = usual_through_share(network) if share is None else share
-        if not totals:  # As many of the residents' own trips lead off the map.
+        share = through_share(network, gateways, settings, job)
+        if ends.source != "totals":  # As large a share of the residents' trips leads off the map.
             tables = {name: (1 - share) * trips for name, trips in tables.items()}
         tables = add_gateway_trips(tables, gateways, cost, share, settings)
-        text = (
-            f"Traffic crosses the map's edge at {len(gateways.zones)} gateways, in volumes by road "
-            f"class, and {share:.0%} of it drives through."
-        )
-        job.note("assumed", "demand", text)
-    demand = _layered(zones, tables, settings)
-    return demand if totals or settings.structures else _bearable(demand, network, job)
+
+    layers = [Layer(name, trips, profile(name, settings)) for name, trips in tables.items()]
+    demand = Demand(zones, tuple(layer for layer in layers if layer.trips.any()))
+    guessed = np.logical_or.outer(zones.gateway, zones.gateway) | (ends.source == "streets")
+    return _bearable(demand, guessed, network, job) if guessed.any() else demand
 
 
 def _known_zones(network: Network, table: Table | None, job: Job) -> tuple[Texts, Ints]:
@@ -143,41 +117,6 @@ def _known_zones(network: Network, table: Table | None, job: Job) -> tuple[Texts
         return mapped_zones(network)
     job.note("given", "demand", f"{len(table):,} zones from the zones file.")
     return table["zone_id"], zone_of_nodes(table, network, job)
-
-
-def _zone_totals(table: Table, job: Job) -> TripEnds:
-    ends = TripEnds(table["production"], table["attraction"])
-    produced, attracted = (total.sum() for total in ends)
-    if abs(produced - attracted) > 0.001 * produced:
-        text = (
-            f"The zones produce {produced:,.0f} trips and attract {attracted:,.0f}, so the "
-            "attractions are scaled to the productions."
-        )
-        job.note("assumed", "demand", text)
-    return ends
-
-
-def _structure_purposes(ends: dict[str, Floats]) -> dict[ProfileName, TripEnds]:
-    """The homes' trips, shared among the purposes as the attractions are."""
-    names: tuple[ProfileName, ...] = ("work", "school", "other")
-    attracted = max(sum(ends[name].sum() for name in names), 1e-9)
-    return {
-        name: TripEnds(ends["home"] * ends[name].sum() / attracted, ends[name]) for name in names
-    }
-
-
-def _fronted_by(streets: Streets, trip_ends: Floats) -> Streets:
-    """Weigh links by their structures. The rest keep a tenth, as no list of them is complete."""
-    by_structures = trip_ends * (streets.frontage_m.sum() / trip_ends.sum())
-    return replace(streets, frontage_m=0.1 * streets.frontage_m + 0.9 * by_structures)
-
-
-def _street_totals(network: Network, streets: Streets, by_zone: Any) -> TripEnds:
-    frontage_m = streets.frontage_m if streets.frontage_m.any() else network.links.length_m
-    weight = by_zone(frontage_m)
-    weight[weight == 0] = np.median(weight[weight > 0]) if weight.any() else 1
-    trips = weight / weight.sum() * frontage_m.sum() / 1000 * _DAILY_TRIPS_A_KM
-    return TripEnds(trips, trips)
 
 
 def _warn_of_cut_off(
@@ -199,19 +138,15 @@ def _cars(people: Floats, table: Table | None, settings: DemandSettings) -> Floa
     return car_equivalents(people, settings.modes, own_share)
 
 
-def _layered(zones: Zones, tables: dict[ProfileName, Floats], settings: DemandSettings) -> Demand:
-    layers = [Layer(name, trips, profile(name, settings)) for name, trips in tables.items()]
-    return Demand(zones, tuple(layer for layer in layers if layer.trips.any()))
-
-
-def _bearable(demand: Demand, network: Network, job: Job) -> Demand:
-    """Thin a guessed demand wherever its quickest routes could not carry the busiest hour."""
+def _bearable(demand: Demand, guessed: Bools, network: Network, job: Job) -> Demand:
+    """Thin the `guessed` pairs wherever their quickest routes could not carry the busiest hour."""
     links, start_s = network.links, demand.busiest_s(3600)
     busiest = demand.table(DayType.WEEKDAY, start_s, start_s + 3600)
     green = np.where(links.control == Control.NONE, 1, _GREEN_SHARE)
     bearable = _BEARABLE_LOAD * 3600 * links.capacity_vps * green
-    demand = _scaled(demand, 1 / overloads(network, demand.zones, busiest, bearable, job))
-    text = f"A weekday has {demand.table().sum():,.0f} trips, a guess that the roads can carry."
+    overload = overloads(network, demand.zones, busiest, bearable, job)
+    demand = _scaled(demand, np.where(guessed, 1 / overload, 1))
+    text = f"The roads are guessed to bear {demand.table().sum():,.0f} trips on a weekday."
     job.note("assumed", "demand", text)
     return demand
 

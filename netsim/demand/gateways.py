@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from netsim.core.arrays import Bools, Floats, Ints
+from netsim.core.job import Job
 from netsim.demand.demand import Zones
 from netsim.demand.gravity import furness
+from netsim.demand.settings import DemandSettings
 from netsim.demand.streets import Streets
 from netsim.demand.zones import centres, link_shares
 from netsim.network.connectivity import components
@@ -35,6 +37,7 @@ _SAME_ROAD_M = 80.0
 _MOST_GATEWAYS = 60
 _THROUGH_REACH_M = 5000.0
 """The share of through traffic falls by a factor of e as a map grows this much wider."""
+_LEAST_THROUGH_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +58,7 @@ def find_gateways(network: Network, streets: Streets) -> Gateways:
     loose = _loose_ends(network)
     entering = daily * (loose[links.tail] & streets.leads_in)
     leaving = daily * (loose[links.head] & streets.leads_out)
-    volume = np.bincount(links.tail, entering, len(nodes))
+    volume = np.bincount(links.tail, entering, len(nodes)).astype(float)
     volume += np.bincount(links.head, leaving, len(nodes))
 
     gateway = _gateway_of_node(network, volume)
@@ -74,16 +77,25 @@ def find_gateways(network: Network, streets: Streets) -> Gateways:
     )
     return Gateways(
         zones,
-        np.bincount(origin, entering[into], count),
-        np.bincount(destination, leaving[out_of], count),
+        np.bincount(origin, entering[into], count).astype(float),
+        np.bincount(destination, leaving[out_of], count).astype(float),
     )
 
 
-def usual_through_share(network: Network) -> float:
+def through_share(
+    network: Network, gateways: Gateways, settings: DemandSettings, job: Job
+) -> float:
     """Most traffic only passes through a few blocks, and little through a whole city."""
     x, y = Plane.around(network).metres(network.nodes.lon, network.nodes.lat)
     width_m = np.sqrt(6 * (x.var() + y.var()))  # The side of a square with the same spread.
-    return max(float(np.exp(-width_m / _THROUGH_REACH_M)), 0.1)
+    usual = max(float(np.exp(-width_m / _THROUGH_REACH_M)), _LEAST_THROUGH_SHARE)
+    share = usual if settings.through_share is None else settings.through_share
+    text = (
+        f"Traffic crosses the map's edge at {len(gateways.zones)} gateways, in volumes by road "
+        f"class, and {share:.0%} of it drives through."
+    )
+    job.note("assumed", "demand", text)
+    return share
 
 
 def through_trips(gateways: Gateways, cost: Floats, share: float) -> Floats:

@@ -119,8 +119,9 @@ def _matched(rows: Floats, columns: Floats, seed: Floats) -> Floats:
     graph = sparse.block_array([[None, pairs], [pairs.T, None]])
     groups, group = csgraph.connected_components(graph, directed=False)
     of_row, of_column = np.split(group, [len(rows)])
-    factor = _ratio(np.bincount(of_row, rows, groups), np.bincount(of_column, columns, groups))
-    return np.asarray(columns * factor[of_column])
+    wanted = np.bincount(of_row, rows, groups).astype(float)
+    present = np.bincount(of_column, columns, groups).astype(float)
+    return np.asarray(columns * _ratio(wanted, present)[of_column])
 
 
 def _ratio(wanted: Floats, present: Floats) -> Floats:

@@ -1,7 +1,5 @@
 """From the zones' trip ends to a layer for each purpose."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from netsim.core.arrays import Floats
@@ -11,6 +9,7 @@ from netsim.demand.gateways import Gateways, through_trips
 from netsim.demand.gravity import Deterrence, fit_deterrence, gravity, mean_cost
 from netsim.demand.settings import DemandSettings, GravitySettings, ProfileName
 from netsim.demand.skims import zone_skims
+from netsim.demand.trip_ends import TripEnds
 from netsim.network.network import Network
 
 _USUAL_DECAY = {
@@ -26,25 +25,6 @@ _WAY_BACK: dict[ProfileName, ProfileName] = {
     "school": "school_home",
     "other": "other",
 }
-
-
-class TripEnds(NamedTuple):
-    """One purpose's trips on a weekday, by zone."""
-
-    production: Floats
-    attraction: Floats
-
-
-def split_by_purpose(ends: TripEnds, settings: DemandSettings) -> dict[ProfileName, TripEnds]:
-    """Totals of all purposes as those of work and of the rest, unless they are one-way trips."""
-    if not settings.round_trips:
-        return {"all": ends}
-    work = settings.work_share
-    shares: dict[ProfileName, float] = {"work": work, "other": 1 - work}
-    return {
-        name: TripEnds(share * ends.production, share * ends.attraction)
-        for name, share in shares.items()
-    }
 
 
 def trip_costs(network: Network, zones: Zones, settings: GravitySettings, job: Job) -> Floats:
@@ -65,13 +45,6 @@ def distribute(
         if target and ends.production.any():
             deterrence = fit_deterrence(*ends, cost, settings.deterrence, target)
         trips = gravity(*ends, cost, deterrence, job=job)
-        job.note(
-            "assumed" if target is None and settings.decay is None else "given",
-            "demand",
-            f"The gravity model's deterrence is {deterrence.shape} with a decay of "
-            f"{deterrence.decay:.3g}: a mean trip of {mean_cost(trips, cost):.1f} "
-            f"{_unit(settings)} on empty roads, without waits at junctions.",
-        )
         if name in _WAY_BACK:
             # Where one-way roads leave no way back, the return is not on this map.
             back = trips.T * np.isfinite(cost) / 2
@@ -79,6 +52,13 @@ def distribute(
             tables[_WAY_BACK[name]] = tables.get(_WAY_BACK[name], 0) + back
         else:
             tables[name] = trips
+    rule = "fitted to the mean trip" if target else f"with a decay of {deterrence.decay:.3g}"
+    text = (
+        f"The gravity model's deterrence is {settings.deterrence}, {rule}. The mean trip is "
+        f"{mean_cost(np.sum(list(tables.values()), axis=0), cost):.1f} {_unit(settings)} on empty "
+        "roads, without waits at junctions."
+    )
+    job.note("given" if target or settings.decay is not None else "assumed", "demand", text)
     return tables
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from netsim.core.arrays import Floats, Ints, Texts
-from netsim.core.clock import DAY_S
+from netsim.core.clock import DAY_S, time_of
 from netsim.demand.demand import Layer
 from netsim.demand.profiles import profile, window
 from netsim.demand.settings import DemandSettings
@@ -57,8 +57,7 @@ def trip_layers(table: Table, zone_ids: Texts, settings: DemandSettings) -> list
 
 
 def _timed(trips: Floats, start_s: float, end_s: float) -> Layer:
-    name = "–".join(f"{t // 3600:02.0f}:{t // 60 % 60:02.0f}" for t in (start_s, end_s))
-    return Layer(name, trips, window(start_s, end_s))
+    return Layer(f"{time_of(start_s)}–{time_of(end_s)}", trips, window(start_s, end_s))
 
 
 def _zone_rows(table: Table, column: str, zone_ids: Texts) -> Ints:

@@ -62,9 +62,9 @@ def zone_of_nodes(table: Table, network: Network, job: Job) -> Ints:
     areas = shapely.get_dimensions(places.shape) == 2
     if not by_name and areas.any():
         points = shapely.STRtree(shapely.points(nodes.lon, nodes.lat))
-        owner, node = points.query(np.where(areas, places.shape, None), "intersects")
+        owner, node = points.query(places.shape[areas], "intersects")
         zone = np.full(len(nodes), -1)
-        zone[node] = owner
+        zone[node] = np.flatnonzero(areas)[owner]
     elif not by_name:
         zone = KDTree(centre).query(position)[1]
 

@@ -99,7 +99,7 @@ def spread_zones(network: Network, streets: Streets, ids: Texts, zone_of_node: I
 
 def link_shares(zone: Ints, link: Ints, weight: Floats, shape: tuple[int, int]) -> sparse.csr_array:
     """[zone, link]: the weights as shares of their zone's sum, without the zeros."""
-    zone, link, weight = (column[weight > 0] for column in (zone, link, weight))
+    zone, link, weight = zone[weight > 0], link[weight > 0], weight[weight > 0]
     share = weight / np.bincount(zone, weight, shape[0])[zone]
     return sparse.csr_array((share, (zone.astype(np.int32), link.astype(np.int32))), shape)
 

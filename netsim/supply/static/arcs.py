@@ -29,7 +29,8 @@ class Ends(NamedTuple):
 
     def spread(self, trips: Floats, arcs: Arcs) -> Floats:
         """Trips by zone as trips by vertex."""
-        return np.bincount(self.vertex, self.share * trips[self.zone], len(arcs.first) - 1)
+        vertices = len(arcs.first) - 1
+        return np.asarray(np.bincount(self.vertex, self.share * trips[self.zone], vertices), float)
 
 
 def make_arcs(network: Network, zones: Zones, starts: list[Start]) -> tuple[Arcs, Ints, Ends]:

@@ -42,8 +42,7 @@ class Assignment:
     time_s: Floats
     """By link."""
     gaps: tuple[float, ...]
-    """The relative gap of the first loading and after each iteration: the last, and a lower bound
-    on the others."""
+    """The relative gap at the start and after each iteration. All but the last are lower bounds."""
     unserved: float
     """Trips without a route."""
 
@@ -93,8 +92,10 @@ class Assignment:
         )
 
     def skims(self, *, job: Job | None = None) -> pd.DataFrame:
-        """For each class and pair of zones, the cheapest route's `cost_s` (time, toll and distance
-        together), `seconds`, `metres` and `toll`. They are NaN where there is no route."""
+        """A row for each class and pair of zones, on its cheapest route; NaN if it has none.
+
+        The columns are `seconds`, `metres`, `toll`, and `cost_s`, which weighs the three together.
+        """
         problem, links, count = self.problem, self.problem.network.links, len(self.problem.zones)
         costs, ends = problem.by_arc(self.time_s) + problem.fixed_s(), problem.ends
         measures = np.array([problem.by_arc(m) for m in (self.time_s, links.length_m, links.toll)])
@@ -109,9 +110,8 @@ class Assignment:
                 reached = tree.cost[ends.vertex] < np.inf
                 vertex, share = ends.vertex[reached], problem.share[starts[i]] * ends.share[reached]
                 totals = sums[:, groups[i], problem.zone[starts[i]]]
-                for total, value in zip(
-                    totals, (tree.cost[vertex], *along[:, vertex], 1), strict=True
-                ):
+                values = tree.cost[vertex], *along[:, vertex], 1
+                for total, value in zip(totals, values, strict=True):
                     total += np.bincount(ends.zone[reached], share * value, count)
 
         (job or Job()).map(add, blocks(count, 16), "Skims")
@@ -119,9 +119,8 @@ class Assignment:
         at_node = np.flatnonzero(problem.zones.node >= 0)
         means[..., at_node, at_node] = 0
         frame = self._pairs(*np.indices(means.shape[1:]).reshape(3, -1))
-        return frame.assign(
-            **{name: mean.ravel() for name, mean in zip(_SKIMS, means, strict=True)}
-        )
+        frame[list(_SKIMS)] = means.reshape(len(_SKIMS), -1).T
+        return frame
 
     def select_links(self, link_ids: Sequence[str]) -> Selection:
         """Where the traffic on some links comes from, goes to and drives on the way."""
@@ -141,7 +140,7 @@ class Assignment:
             share = np.bincount(ends.zone, ends.share * passed[ends.vertex], count)
             trips[group, problem.zone[start]] += share * per_car * problem.cars(group, start)
         frame = self._pairs(*np.nonzero(trips)).assign(trips=trips[trips != 0])
-        return Selection(np.bincount(arcs.road, by_arc, len(links) + 1)[:-1], frame)
+        return Selection(np.bincount(arcs.road, by_arc, len(links) + 1)[:-1].astype(float), frame)
 
     def save(self, path: AnyPath) -> None:
         """Write one file, from which a later assignment can start."""

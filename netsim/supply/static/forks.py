@@ -48,7 +48,9 @@ def find_forks(
         found, needed = _trace(arcs, costs, fixed, bushes, block.start, block.stop, no_road, forks)
         if needed <= steps:
             sizes = 2 * found + 1, found, found, needed, needed
-            return Forks(*(column[:size].copy() for column, size in zip(forks, sizes, strict=True)))
+            return Forks._make(
+                column[:size].copy() for column, size in zip(forks, sizes, strict=True)
+            )
         steps = needed
 
 

@@ -17,8 +17,11 @@ _BLOCK = 32
 """Bushes that a thread takes at a time."""
 _SWEEP_BUDGET = 30
 """Steps along forks in a round, for each arc of the bushes: a few times the cost of the rest."""
-_LEVEL_TO = 0.01
-"""The sweeps of a round end once the forks hold this share of the gap that it began with."""
+_LEVEL_TO = 1e-4
+"""The sweeps of a round end once the forks hold this share of the gap that it began with.
+
+Going so deep costs little, and settles the flows on quiet roads, which barely show in the gap.
+"""
 
 
 def solve(
@@ -74,7 +77,7 @@ def _plant(
     problem: Problem, costs: Floats, earlier: Assignment | None, job: Job
 ) -> tuple[Bushes, float]:
     """Load every start's trips on its earlier bush or its cheapest tree; count those left over."""
-    wanted = [traffic.trips.any(axis=1)[problem.zone] for traffic in problem.classes]
+    wanted = [traffic.trips.sum(axis=1)[problem.zone] > 0 for traffic in problem.classes]
     group, start = (rows.astype(np.int32) for rows in np.nonzero(wanted))
     size, no_arcs = np.zeros(len(start), np.int32), np.zeros((len(start), 0))
     bushes = Bushes(problem.root[start], start, group, size, no_arcs.astype(np.int32), no_arcs)
