@@ -37,10 +37,9 @@ class Outlook:
             raise InputError("The forecast is of another map. Use the model that made it.")
         self.atlas, self.forecast, self.speeds = atlas, forecast, speeds
         self.issued_s: list[float] = [] if forecast is None else forecast.issued_s.tolist()
-        self.slot_s = SLOT_S if forecast is None else forecast.slot_s
         x, y = Plane.around(network).metres(network.nodes.lon, network.nodes.lat)
         reach_s = np.clip(np.hypot(np.ptp(x), np.ptp(y)) / _CRAWL_MS, _LEAST_REACH_S, DAY_S)
-        self._slots = 1 + _SLOTS_A_BLOCK + math.ceil(reach_s / self.slot_s)
+        self._slots = 1 + _SLOTS_A_BLOCK + math.ceil(reach_s / SLOT_S)
         self._timetables: dict[tuple[int, int], Timetable] = {}
 
     def issue(self, depart_s: float) -> int:
@@ -50,7 +49,7 @@ class Outlook:
     def timetable(self, issue: int, depart_s: float) -> Timetable:
         """The times that a leg leaving at `depart_s` meets, as forecast by `issue`."""
         origin_s = 0.0 if issue == NO_ISSUE else self.issued_s[issue]
-        key = issue, int((depart_s - origin_s) // (_SLOTS_A_BLOCK * self.slot_s))
+        key = issue, int((depart_s - origin_s) // (_SLOTS_A_BLOCK * SLOT_S))
         if (timetable := self._timetables.get(key)) is None:
             timetable = self._build(issue, origin_s, key[1] * _SLOTS_A_BLOCK - 1)
             kept = [*self._timetables.items(), (key, timetable)][-_TIMETABLES_KEPT:]
@@ -64,19 +63,20 @@ class Outlook:
         """
         issue = np.searchsorted(self.issued_s, depart_s, "right") - 1
         since_s = depart_s + self.atlas.setting_off_s - np.array([*self.issued_s, 0.0])[issue]
-        block = since_s // (_SLOTS_A_BLOCK * self.slot_s)
-        return issue, block.astype(np.int64), (since_s / self.slot_s + 0.5).astype(np.int64)
+        block = since_s // (_SLOTS_A_BLOCK * SLOT_S)
+        return issue, block.astype(np.int64), (since_s / SLOT_S + 0.5).astype(np.int64)
 
     def _build(self, issue: int, origin_s: float, first_slot: int) -> Timetable:
         model, slots = self.atlas.model, first_slot + np.arange(self._slots)
-        start_s = origin_s + first_slot * self.slot_s
-        seconds = model.times.usual(start_s, len(slots), clock=model.clock, slot_s=self.slot_s)
+        start_s = origin_s + first_slot * SLOT_S
+        seconds = model.times.usual(start_s, len(slots), clock=model.clock)
         seconds = np.array(seconds, np.float32)
         if self.forecast is not None and issue != NO_ISSUE:
-            forecast_slots = np.maximum(slots[slots < self.forecast.slots], 0)
-            seconds[: len(forecast_slots)] = self.forecast.travel_time_s[issue, forecast_slots]
+            ahead = (np.maximum(slots, 0) * SLOT_S + SLOT_S // 2) // self.forecast.slot_s
+            ahead = ahead[ahead < self.forecast.slots]
+            seconds[: len(ahead)] = self.forecast.travel_time_s[issue, ahead]
         seconds *= self.atlas.spread.scale
         if self.speeds is not None:
-            middles_s = origin_s + (slots + 0.5) * self.slot_s
+            middles_s = origin_s + (slots + 0.5) * SLOT_S
             self.speeds.overwrite(seconds, middles_s, model.network, model.clock)
-        return self.atlas.pathfinder.timetable(TravelTimes(start_s, self.slot_s, seconds))
+        return self.atlas.pathfinder.timetable(TravelTimes(start_s, SLOT_S, seconds))
