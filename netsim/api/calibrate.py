@@ -8,6 +8,7 @@ from netsim.forecast.announced import Announced
 from netsim.forecast.flows import FlowModel
 from netsim.forecast.model import Model
 from netsim.forecast.times.model import TimeModel
+from netsim.observations.live import FeedReader
 from netsim.observations.matching.matcher import match
 from netsim.observations.records import Counts, Probes
 
@@ -49,6 +50,5 @@ def fit_model(inputs: Inputs, counts: Counts | None, probes: Probes | None, job:
         times = TimeModel.fit(
             network, fitted.usual_time_s, counts, traversals, clock=clock, job=job
         )
-    return Model(
-        network, clock, flows, times, scenario.observations, announced, notes=tuple(job.notes)
-    )
+    feeds = FeedReader.of(scenario.observations, network, counts, job)
+    return Model(network, clock, flows, times, feeds, announced, notes=tuple(job.notes))

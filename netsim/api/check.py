@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,13 +10,12 @@ from netsim.api.scenario import ScenarioSource, load_scenario
 from netsim.core.clock import Clock
 from netsim.core.errors import InputError
 from netsim.core.job import Job, Note
-from netsim.demand.build import build_demand
 from netsim.demand.zone_file import read_zones
 from netsim.forecast.model import Model
 from netsim.guidance.atlas import Atlas
 from netsim.guidance.queries import read_queries
 from netsim.network.network import Network
-from netsim.observations.counts import Review, review_counts
+from netsim.observations.counts import CountsFeed, Review
 from netsim.observations.doubts import doubt_counts, doubt_probes
 from netsim.observations.events import Event, read_events
 from netsim.observations.probes import read_probes
@@ -83,11 +81,14 @@ def check(scenario: ScenarioSource, *, job: Job | None = None) -> Check:
     shared: dict[str, Any] = {"clock": clock, "settings": feeds, "job": job}
 
     def counts(source: Any) -> Review:
+        def read(on: Network | None) -> Review:
+            return CountsFeed.of(feeds, on, job).review(source, on, clock, causal=False, job=job)
+
         try:
-            review = review_counts(source, network=network, **shared)
+            review = read(network)
         except InputError:
             if network is not None:  # Detectors that fit no road must not hide faulty records.
-                attempt("counts", source, lambda s: review_counts(s, network=None, **shared))
+                attempt("counts", source, lambda _: read(None))
             raise
         doubt_counts(review.counts, clock, job)
         return review
@@ -103,8 +104,8 @@ def check(scenario: ScenarioSource, *, job: Job | None = None) -> Check:
     attempt("zones", plans.zones, lambda s: read_zones(s, plans.table, job))
     attempt("trips", plans.trips, lambda s: read_matrix(s, settings=plans.table, job=job))
     if network is not None:
-        build = partial(build_demand, network, plans, clock=clock, events=events or (), job=job)
-        demand = attempt("demand", plans, lambda _: build()) if len(errors) == known else None
+        inputs.events = events or ()  # Faulty events must not keep the demand unchecked.
+        demand = attempt("demand", plans, lambda _: inputs.demand) if len(errors) == known else None
         attempt("junctions", scenario.simulation, lambda s: junctions(network, s, job))
         if demand is not None and scenario.changes:
             attempt("changes", scenario.changes, lambda s: apply_changes(network, demand, s, plans))

@@ -19,10 +19,8 @@ from netsim.forecast.forecast import Forecast, read_forecast
 from netsim.forecast.times.model import TimeModel
 from netsim.network.network import Network
 from netsim.network.read import read_network
-from netsim.observations.counts import read_counts
-from netsim.observations.probes import read_probes
+from netsim.observations.live import FeedReader
 from netsim.observations.records import Counts, Probes
-from netsim.observations.settings import ObservationSettings
 from netsim.supply.conditions import LinkChange
 
 FORMAT_VERSION = 1
@@ -39,7 +37,7 @@ class Model:
     flows: FlowModel | None
     """None for a bare map, whose roads are empty."""
     times: TimeModel
-    observations: ObservationSettings = field(default_factory=ObservationSettings)
+    feeds: FeedReader = field(default_factory=FeedReader)
     """How the history was read, and so how live feeds are."""
     announced: Announced = field(default_factory=Announced)
     synthetic: bool = False
@@ -142,21 +140,12 @@ class Model:
         """A feed of counts, each record cleaned by earlier ones alone."""
         if source is None or isinstance(source, Counts):
             return source
-        return read_counts(
-            source,
-            network=self.network,
-            clock=self.clock,
-            settings=self.observations,
-            causal=True,
-            job=job,
-        )
+        return self.feeds.counts(source, self.network, self.clock, job)
 
     def live_probes(self, source: Any, job: Job) -> Probes | None:
         if source is None or isinstance(source, Probes):
             return source
-        return read_probes(
-            source, clock=self.clock, network=self.network, settings=self.observations, job=job
-        )
+        return self.feeds.probes(source, self.network, self.clock, job)
 
     def _issue_times(self, at: AnyTime | Iterable[AnyTime]) -> Ints:
         times = at if isinstance(at, Iterable) and not isinstance(at, str) else [at]

@@ -1,9 +1,11 @@
 """Read detectors' counts, clean them, and lay them on one grid of slots."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from netsim.core.arrays import Bools, Floats, Ints
 from netsim.core.clock import SLOT_S, Clock
@@ -12,7 +14,13 @@ from netsim.core.job import Job
 from netsim.network.network import Network
 from netsim.observations.cleaning import Fault, find_faults
 from netsim.observations.columns import SPEEDS, TIME_NAMES, speeds
-from netsim.observations.detectors import DETECTOR_COLUMNS, IDS, find_detectors, group_lanes
+from netsim.observations.detectors import (
+    DETECTOR_COLUMNS,
+    IDS,
+    find_detectors,
+    group_lanes,
+    read_detectors,
+)
 from netsim.observations.grids import merge, sum_lanes
 from netsim.observations.intervals import Records, find_intervals, find_slots, strays
 from netsim.observations.records import Counts
@@ -65,7 +73,6 @@ def read_counts(
     clock: Clock,
     settings: ObservationSettings | None = None,
     causal: bool = False,
-    usual_slot_s: int | None = None,
     job: Job | None = None,
 ) -> Counts:
     """Read counts at their own interval. A record that cannot be true becomes a gap.
@@ -76,23 +83,37 @@ def read_counts(
         clock: The zone of times without an offset.
         settings: The table's format, and where its detectors are.
         causal: Judge each record from earlier ones only, and accept an empty table: for live use.
-        usual_slot_s: The feed's interval, for a table too short to show it.
         job: Receives what was assumed and what was kept out.
     """
-    reader = _Reader(network, clock, settings or ObservationSettings(), causal, job or Job())
-    return reader.review(source, usual_slot_s).counts
+    settings, job = settings or ObservationSettings(), job or Job()
+    feed = CountsFeed.of(settings, network, job)
+    return feed.review(source, network, clock, causal=causal, job=job).counts
 
 
-def review_counts(
-    source: TableSource,
-    *,
-    network: Network | None,
-    clock: Clock,
-    settings: ObservationSettings,
-    job: Job,
-) -> Review:
-    """Read a history as `read_counts` does, and keep the account of each detector."""
-    return _Reader(network, clock, settings, False, job).review(source, None)
+@dataclass(frozen=True, eq=False)
+class CountsFeed:
+    """How to read one source's counts. It names no file, so a model can carry it anywhere."""
+
+    form: CountsFormat = field(default_factory=CountsFormat)
+    radius_m: float = ObservationSettings.model_fields["detector_radius_m"].default
+    detectors: dict[str, NDArray[Any]] = field(default_factory=dict)
+    """The columns of the table of detectors, if there is one."""
+    usual_slot_s: int | None = None
+    """The source's interval, for a table too short to show it."""
+
+    @classmethod
+    def of(cls, settings: ObservationSettings, network: Network | None, job: Job) -> Self:
+        columns = {}
+        if settings.detectors is not None and network is not None:
+            listed = read_detectors(settings.detectors, network, settings.detectors_format, job)
+            columns = {name: values.to_numpy() for name, values in listed.items()}
+        return cls(settings.counts_format, settings.detector_radius_m, columns)
+
+    def review(
+        self, source: TableSource, network: Network | None, clock: Clock, *, causal: bool, job: Job
+    ) -> Review:
+        """Read as `read_counts` does, and keep the account of each detector."""
+        return _Reader(self, network, clock, causal, job).review(source)
 
 
 @dataclass(frozen=True)
@@ -106,38 +127,35 @@ class _Rows:
 
 @dataclass(frozen=True)
 class _Reader:
+    feed: CountsFeed
     network: Network | None
     clock: Clock
-    settings: ObservationSettings
     causal: bool
     job: Job
 
-    @property
-    def form(self) -> CountsFormat:
-        return self.settings.counts_format
-
-    def review(self, source: TableSource, usual_slot_s: int | None) -> Review:
+    def review(self, source: TableSource) -> Review:
         table = read_table(
             source,
             _COLUMNS,
             clock=self.clock,
-            settings=self.form,
+            settings=self.feed.form,
             skip_bad=True,
             series=Series(IDS, "time", "count"),
             job=self.job,
         )
-        detector, sites = find_detectors(table, self.network, self.settings, self.job)
+        listed = pd.DataFrame(self.feed.detectors) if self.feed.detectors else None
+        detector, sites = find_detectors(table, self.network, listed, self.feed.radius_m, self.job)
         time_s, count = table["time"], table["count"]
         fault = np.zeros(len(table), np.int8)
         fault[count < 0] = Fault.NEGATIVE
         fault[strays(time_s)] = Fault.STRAY
         fault[np.isnan(time_s) & ~np.isnan(count)] = Fault.NO_TIME
-        rows = _Rows(count, speeds(table, self.form, "counts", self.job), fault)
+        rows = _Rows(count, speeds(table, self.feed.form, "counts", self.job), fault)
 
         used = (sites["problem"] == "").to_numpy(copy=True)
         timed = ~np.isnan(time_s) & (fault != Fault.STRAY)
         records = Records.sort(used[detector] & timed, detector, time_s)
-        slot_s, own_s = self._intervals(table, records, len(sites), usual_slot_s)
+        slot_s, own_s = self._intervals(table, records, len(sites))
         if self.causal and (slow := used & (slot_s % own_s != 0)).any():
             # Part of a longer interval would be known before the interval has ended.
             problem = f"its interval does not divide the {slot_s / 60:g} minutes of the others."
@@ -172,10 +190,8 @@ class _Reader:
         shown = ["name", "lane", "lon", "lat", "link", "problem", "records", "kept_out"]
         return Review(counts, sites[shown], pd.DataFrame(kept_out))
 
-    def _intervals(
-        self, table: Table, records: Records, detectors: int, usual_s: int | None
-    ) -> tuple[int, Ints]:
-        slot_s, own_s = find_intervals(records, detectors, usual_s)
+    def _intervals(self, table: Table, records: Records, detectors: int) -> tuple[int, Ints]:
+        slot_s, own_s = find_intervals(records, detectors, self.feed.usual_slot_s)
         if not slot_s:
             if len(gapped := records.row[records.gaps_s() > 0]):
                 raise table.error(
@@ -203,7 +219,7 @@ class _Reader:
     ) -> Counts:
         """The grid of the detectors that share one interval. Marks the faults in `rows`."""
         start_s, slot, misplaced = find_slots(records, slot_s, causal=self.causal)
-        start_s -= slot_s * (self.form.time_marks == "end")
+        start_s -= slot_s * (self.feed.form.time_marks == "end")
         shape = int(members.sum()), int(slot.max()) + 1
         if shape[0] * shape[1] > MAX_GRID_CELLS:
             ends = records.row[[slot.argmin(), slot.argmax()]]
@@ -223,7 +239,7 @@ class _Reader:
 
         with np.errstate(over="ignore"):
             count = spread(rows.count)
-        if self.form.per_hour:
+        if self.feed.form.per_hour:
             count *= slot_s / 3600
         speed_ms = None if rows.speed_ms is None else spread(rows.speed_ms)
         link = sites["link"].to_numpy(np.int32)[members]

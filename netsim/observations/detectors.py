@@ -1,5 +1,8 @@
 """Tell a table's detectors apart, and find the road and the lanes that each one covers."""
 
+import unicodedata
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -9,8 +12,8 @@ from netsim.core.job import Job
 from netsim.network.network import Network
 from netsim.observations.columns import id_order, position_columns, positions
 from netsim.observations.placement import compass_deg, place
-from netsim.observations.settings import ObservationSettings
-from netsim.tables.read import Column, Table, read_table
+from netsim.tables.read import Column, Table, TableSource, read_table
+from netsim.tables.settings import TableSettings
 
 _SENSOR = ("detector_id", "sensor", "detector", "station_id", "station", "counter_id", "site_id")
 DETECTOR_COLUMNS = (
@@ -30,8 +33,20 @@ _ONE_STATION_M = 30.0
 """Detectors on one link that are nearer each other than this lie side by side."""
 
 
+def read_detectors(
+    source: TableSource, network: Network, form: TableSettings, job: Job
+) -> pd.DataFrame:
+    """A table of where each `sensor_id` is, with all of `DETECTOR_COLUMNS`."""
+    columns = (replace(DETECTOR_COLUMNS[0], required=True), *DETECTOR_COLUMNS[1:])
+    table = read_table(source, columns, settings=form, job=job)
+    listed = _describe(table, np.arange(len(table)), network, job).drop(columns="row")
+    again = listed.duplicated(["sensor_id", "direction", "lane"]) & ~listed.duplicated()
+    table.refuse((again.to_numpy(), "sensor_id", "it is listed at two places. Keep one."))
+    return listed
+
+
 def find_detectors(
-    table: Table, network: Network | None, settings: ObservationSettings, job: Job
+    table: Table, network: Network | None, listed: pd.DataFrame | None, radius_m: float, job: Job
 ) -> tuple[Ints, pd.DataFrame]:
     """Each row's detector, and a frame with a row for each detector or each lane of one.
 
@@ -45,12 +60,15 @@ def find_detectors(
         )
     detector, first = _distinct(table)
     sites = _describe(table, first, network, job)
+    if (again := sites.duplicated(keys := list(sites.columns[1:]))).any():
+        same = sites.groupby(keys, sort=False, dropna=False).ngroup().to_numpy()
+        detector, sites = same[detector], sites[~again].reset_index(drop=True)
     sites["name"] = _names(sites)
     if network is None:
         sites["link"] = -1
         sites["problem"] = np.where(sites["name"] == "", "it has no id. Give it one.", "")
     else:
-        _put_on_map(sites, table, network, settings, job)
+        _put_on_map(sites, table, network, listed, radius_m, job)
     for problem, lost in sites[sites["problem"] != ""].groupby("problem"):
         names = ", ".join(repr(name[:60]) for name in lost["name"].unique()[:3])
         text = f"{table.where(lost['row'].to_numpy())}: detector {names}"
@@ -83,6 +101,9 @@ def _describe(table: Table, rows: Ints, network: Network | None, job: Job) -> pd
             sites[column.name] = pd.array(labels[codes[rows]], "str")
         else:
             sites[column.name] = table[column.name][rows]
+    # One name pasted from a web page or typed on a Mac must not become a second detector.
+    names = [unicodedata.normalize("NFC", name).replace("\xa0", " ") for name in sites["sensor_id"]]
+    sites["sensor_id"] = pd.array(names, "str")
     if network is not None and ("lon" in table or "lat" in table):
         sites["lon"], sites["lat"] = (degrees[rows] for degrees in positions(table, network, job))
     compass = np.array([compass_deg(direction) for direction in sites["direction"]])
@@ -102,14 +123,19 @@ def _names(sites: pd.DataFrame) -> pd.api.extensions.ExtensionArray:
 
 
 def _put_on_map(
-    sites: pd.DataFrame, table: Table, network: Network, settings: ObservationSettings, job: Job
+    sites: pd.DataFrame,
+    table: Table,
+    network: Network,
+    listed: pd.DataFrame | None,
+    radius_m: float,
+    job: Job,
 ) -> None:
-    if settings.detectors is not None and "sensor_id" in table:
-        _look_up(sites, network, settings, job)
+    if listed is not None and "sensor_id" in table:
+        _look_up(sites, listed)
     elif not any(name in table for name in IDS[1:]):
         sites["link_id"] = sites["sensor_id"]
         job.note("assumed", "detectors", f"{table.name} gives no places: its ids are link ids.")
-    placed = place(sites, network, settings.detector_radius_m)
+    placed = place(sites, network, radius_m)
     sites["link"], sites["problem"] = placed.link, placed.problem
 
     # Stations in a row count the same vehicles. A link's count is of those that leave it.
@@ -124,19 +150,13 @@ def _put_on_map(
         job.note("assumed", "detectors", text)
 
 
-def _look_up(
-    sites: pd.DataFrame, network: Network, settings: ObservationSettings, job: Job
-) -> None:
+def _look_up(sites: pd.DataFrame, listed: pd.DataFrame) -> None:
     """Fill in each detector's place from the table of detectors, which overrules the counts."""
-    assert settings.detectors is not None
-    columns = (Column("sensor_id", "text", DETECTOR_COLUMNS[0].aliases), *DETECTOR_COLUMNS[1:])
-    table = read_table(settings.detectors, columns, settings=settings.detectors_format, job=job)
-    listed = _describe(table, np.arange(len(table)), network, job)
-    keys = ["sensor_id"]
-    keys += [k for k in ("direction", "lane") if k in table and (sites[k] != "").any()]
-    again = listed.duplicated(keys) & ~listed.duplicated([*keys, *_PLACE])
-    table.refuse((again.to_numpy(), "sensor_id", "it is listed at two places. Keep one."))
-    found = sites[keys].merge(listed.drop_duplicates(keys), how="left", on=keys)
+    parts = [k for k in ("direction", "lane") if (listed[k] != "").any() and (sites[k] != "").any()]
+    keys = ["sensor_id", *parts]
+    # A site that is listed with two directions has no one place for counts that state none.
+    listed = listed.drop_duplicates([*keys, *_PLACE]).drop_duplicates(keys, keep=False)
+    found = sites[keys].merge(listed, how="left", on=keys)
     for name in _PLACE:
         known = found[name].notna() & (found[name] != "")
         sites[name] = found[name].where(known, sites[name])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -116,6 +116,12 @@ class Probes:
     """Clockwise from north; NaN where not reported."""
     occupied: Bools
     """False only where the feed says that a taxi was empty."""
+
+    def between(self, start_s: float, end_s: float) -> Self:
+        """The fixes from the first instant to the last, both included. Vehicles keep their rows."""
+        kept = (self.time_s >= start_s) & (self.time_s <= end_s)
+        by_fix = (field.name for field in fields(self) if field.name != "vehicle_id")
+        return replace(self, **{name: getattr(self, name)[kept] for name in by_fix})
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,6 +28,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+_HEADER_BYTES = 16
 _SAMPLE_BYTES = 1 << 20
 _BLOCK_BYTES = 1 << 24
 
@@ -37,9 +38,9 @@ def read_delimited(
 ) -> Sheet:
     """Find the encoding, the separator and the header, and split the text into columns."""
     data = _as_utf8(name, data, settings.encoding, job).removeprefix(codecs.BOM_UTF8)
-    data = data.rstrip(b"\x1a\0")
-    if b"\0" in data or data.lstrip().startswith((b"{", b"[{", b"[\n", b"<")):
+    if b"\0" in data[:_HEADER_BYTES] or data.lstrip().startswith((b"{", b"[{", b"[\n", b"<")):
         raise InputError(f"{name} is not a table. Save it as CSV, .xlsx or Parquet.")
+    data = data.rstrip(b"\x1a").replace(b"\0", b"")  # Padding that old exports leave.
     if b"\r\r\n" in data[:_SAMPLE_BYTES]:
         data = data.replace(b"\r\r\n", b"\n")
     sample = data[:_SAMPLE_BYTES].decode(errors="ignore")
@@ -69,11 +70,10 @@ def _as_utf8(name: str, data: bytes, encoding: str | None, job: Job) -> bytes:
         elif _is_utf8(data):
             return data
         else:
-            encoding = _guess_code_page(data)
-            if b"\0" not in data:
-                text = f"{name} is not UTF-8, and is read as {encoding}. "
-                job.note("warning", "tables", text + "If its names look wrong, set `encoding`.")
-            return data.decode(encoding, errors="replace").encode()
+            text, guess = _guess(data)
+            warning = f"{name} is not UTF-8, and is read as {guess}. "
+            job.note("warning", "tables", warning + "If its names look wrong, set `encoding`.")
+            return text.encode()
     try:
         return data.decode(encoding).encode()
     except LookupError:
@@ -89,6 +89,17 @@ def _is_utf8(data: bytes) -> bool:
         return data.isascii() or bool(data.decode())
     except UnicodeDecodeError:
         return False
+
+
+def _guess(data: bytes) -> tuple[str, str]:
+    """The text of a file that is not valid UTF-8, and what it was taken for."""
+    text = data.decode(errors="surrogateescape")
+    odd = re.findall(r"[^\0-\x7f]", text[:_SAMPLE_BYTES])
+    if 3 * sum("\udc80" <= letter <= "\udcff" for letter in odd) <= len(odd) > 0:
+        stray = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
+        return text.translate(stray), "UTF-8 with a few letters in cp1252"
+    encoding = _guess_code_page(data)
+    return data.decode(encoding, errors="replace"), encoding
 
 
 def _guess_code_page(data: bytes) -> str:

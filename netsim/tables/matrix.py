@@ -34,6 +34,7 @@ _COLUMNS = (
     Column("start", "time_of_day", ("start_time",), required=False),
     Column("end", "time_of_day", ("end_time",), required=False),
 )
+_NO_TRIPS = r"^(|-|0([.,]0*)?([eE][+-]?0+)?)$"
 _LONG: Matches = {"origin": (0,), "destination": (1,), "trips": (2,)}
 
 
@@ -101,7 +102,7 @@ def _unroll(sheet: Sheet) -> Sheet | None:
             raise InputError(f"{sheet.name} has two {side} for zone {twice[0]!r}. Keep one.")
 
     trips = stack([sheet.cells(index) for index in spread])
-    empty = pc.is_in(as_text(trips), pa.array(["", "-", "0", "0.0"]))
+    empty = pc.match_substring_regex(as_text(trips), _NO_TRIPS)
     cells = np.flatnonzero(~empty.to_numpy())
     column, row = np.divmod(cells, len(origins))
     ends = _labels(row, origins), _labels(column, destinations)
@@ -130,7 +131,7 @@ def _read_tntp(path: Path) -> Sheet:
     if not origin:
         raise InputError(f"{path} has no line such as 'Origin 1'. Name a TNTP file of trips.")
     destinations, trips = (pa.array(fields[first::2], pa.string()) for first in (0, 1))
-    kept = ~np.asarray(pc.match_substring_regex(trips, r"^0(\.0*)?$"), np.bool_)
+    kept = ~np.asarray(pc.match_substring_regex(trips, _NO_TRIPS), np.bool_)
     row = np.repeat(np.arange(len(sizes)), sizes)[kept]
     ends = _labels(row, origins), destinations.filter(kept)
     return _long(str(path), row + 1, *ends, trips.filter(kept))

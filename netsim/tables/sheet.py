@@ -91,18 +91,31 @@ def trim(
 
     keep = filled > 0
     if len(body) > 1:
-        keep &= ~((filled == 1) & _mask(pc.starts_with(body[0], "#")))
+        keep &= ~((filled == 1) & _mask(pc.match_substring_regex(body[0], "^(#|```)")))
         # Files joined end to end repeat their header.
         again = pc.equal(pc.utf8_ltrim(body[0], "\ufeff"), header[0])
         keep &= ~_mask(pc.and_(again, pc.equal(body[-1], header[-1])))
-        for row in _footnotes(body, filled, np.flatnonzero(keep)):
+        rows = np.flatnonzero(keep)
+        for row in (*_units(body, rows), *_footnotes(body, filled, rows)):
             keep[row] = False
-            text = f"{name}, row {row + len(top) + 1} is a total or a footnote, and is left out."
+            text = (
+                f"{name}, row {row + len(top) + 1} holds units, totals or a note, and is left out."
+            )
             job.note("assumed", "tables", text)
     if not keep.all():
         body = [column.filter(keep) for column in body]
     lines = np.flatnonzero(keep) + len(top) + 1
     return Sheet(name, header, body.__getitem__, lines, top[:-1], separator)
+
+
+def _units(body: Sequence[pa.ChunkedArray], rows: Ints) -> list[int]:
+    """The first row, if it has no id and no digit, and only labels columns of numbers."""
+    if len(rows) < 2:
+        return []
+    first, second = ([column[row].as_py() for column in body] for row in rows[:2].tolist())
+    over_numbers = all(re.match(r"-?\d", b) for a, b in zip(first, second, strict=True) if a)
+    is_units = over_numbers and not first[0] and not re.search(r"\d", "".join(first))
+    return [int(rows[0])] if is_units else []
 
 
 def _footnotes(body: Sequence[pa.ChunkedArray], filled: Ints, rows: Ints) -> list[int]:

@@ -110,13 +110,17 @@ def to_numbers(
             pass
         else:
             values[bad := np.isinf(values)] = np.nan
-            return values, bad
+            if decimal or is_number(cells) or not _stops_at_a_thousand(values):
+                return values, bad
 
     codes, labels = distinct(cells)
     digits = _digits(labels)
     fits = {mark: _fits(digits, mark) for mark in ".,"}
     if (decimal := decimal or _likelier(fits)) is None:
         comma, point = (truths(pc.match_substring(digits, mark)) & fits["."] for mark in ",.")
+        either = pc.if_else(fits["."] & fits[","], _with_point(digits), "nan")
+        if _stops_at_a_thousand(either.cast(pa.float64()).to_numpy()[codes]):
+            return to_numbers(cells, "." if comma.any() else ",", separator)
         doubtful = point if separator == ";" else comma & (separator != ",")
         if doubtful.any():
             row = int(np.argmax(doubtful[codes]))
@@ -127,10 +131,22 @@ def to_numbers(
             )
         decimal = "," if separator == ";" else "."
     digits = pc.replace_substring(digits, "," if decimal == "." else ".", "")
-    digits = pc.if_else(fits[decimal], pc.replace_substring(digits, ",", "."), "nan")
+    digits = pc.if_else(fits[decimal], _with_point(digits), "nan")
     values = digits.cast(pa.float64()).to_numpy()
     bad = ~np.isfinite(values)
     return np.where(bad, np.nan, values)[codes], (bad & ~blanks(labels))[codes]
+
+
+def _stops_at_a_thousand(values: Floats) -> bool:
+    """Whole numbers that climb to near 1000 and go on as 1.087 have a mark for thousands."""
+    if not 500 <= np.fmax.reduce(values, initial=0) < 1000:
+        return False
+    whole, fractional = values % 1 == 0, values % 1 > 0
+    return bool(0 < fractional.sum() < whole.sum() and values[fractional].max() < 20)
+
+
+def _with_point(digits: pa.Array) -> pa.Array:
+    return pc.replace_substring(digits, ",", ".")
 
 
 def _floats(cells: pa.ChunkedArray) -> Floats:

@@ -141,7 +141,7 @@ def _dates(sheet: Sheet, column: pa.ChunkedArray | None) -> pa.ChunkedArray:
 
 def _is_index(times: pa.ChunkedArray) -> bool:
     """A long table whose other columns went unrecognised repeats its times; a wide one does not."""
-    return len(distinct(times)[1]) - 1 > 0.6 * len(times)
+    return not len(times) or len(distinct(times)[1]) - 1 > 0.6 * len(times)
 
 
 def _is_numeric(cells: pa.ChunkedArray) -> bool:

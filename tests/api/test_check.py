@@ -27,12 +27,13 @@ queries = "queries.csv"
 def folder(tmp_path):
     write_gmns(grid(4), tmp_path / "map")
     lon, lat = PLANE.degrees(300, 300)
+    fair = f"Fair,{lon},{lat},2026-05-20,2026-05-21,900"
     counts = long(traffic({"0-1": 900, "1-2": 300, "5-6": 500}, days=6, slot_min=60), "link_id")
     counts.to_csv(tmp_path / "counts.csv", index=False)
     for name, text in {
         "scenario.toml": SCENARIO,
         "trips.csv": "origin,destination,trips\n0,15,100\n",
-        "events.csv": f"name,lon,lat,start,end,attendance\nFair,{lon},{lat},2026-05-20,2026-05-21,900",
+        "events.csv": f"name,lon,lat,start,end,attendance\n{fair}",
         "queries.csv": "query_id,depart,from_link,to_link\n1,2026-05-20 08:00,0-1,1-2\n",
     }.items():
         (tmp_path / name).write_text(text)

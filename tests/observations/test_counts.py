@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from netsim.core.errors import InputError
-from netsim.observations.counts import read_counts
 from tests.observations.feeds import CLOCK, long, read, traffic
 
 HOURLY = traffic({"007": 900, "A 1": 300}, days=2, slot_min=60)
@@ -130,10 +129,8 @@ def test_speeds_come_in_metres_a_second():
     assert "speeds are in km/h" in notes
 
 
-def test_a_live_table_may_be_short_or_empty():
-    table = long(traffic({"a": 600, "b": 200}, slot_min=15))
-    counts = read_counts(table[:2], clock=CLOCK, causal=True, usual_slot_s=900)
-    assert (counts.slot_s, counts.count.shape) == (900, (1, 2))
+@pytest.mark.parametrize("table", [long(HOURLY), HOURLY])
+def test_a_live_table_may_be_empty(table):
     assert read(table[:0], causal=True)[0].count.size == 0
 
 

@@ -3,10 +3,14 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from netsim.core import storage
 from netsim.core.errors import InputError
+from netsim.core.job import Job
+from netsim.observations.live import FeedReader
 from netsim.observations.placement import compass_deg
+from netsim.observations.settings import ObservationSettings
 from tests.network.builders import PLANE, line
-from tests.observations.feeds import long, read, traffic
+from tests.observations.feeds import CLOCK, long, read, traffic
 
 ROAD = line(2, two_way=True, lanes=3, osm_ways=["11", "11", "11 12", "12 11"])
 """Links 0-1 and 1-2 run east, 300 m each; 1-0 and 2-1 run west."""
@@ -107,3 +111,21 @@ def test_a_detector_listed_at_two_places_is_refused(tmp_path):
 def test_compass_words():
     words = ["N", "SB", "north-east", "South West", "Westbound", "inbound", "1", ""]
     assert_array_equal([compass_deg(word) for word in words], [0, 180, 45, 225, 270, *[np.nan] * 3])
+
+
+def test_one_name_in_two_spellings_is_one_detector():
+    table = long(WIDE[["a"]]).assign(sensor_id=["Töölö N", "To\u0308o\u0308lo\u0308\xa0N"] * 12)
+    assert_array_equal(read(table)[0].count, WIDE[["a"]])
+
+
+def test_a_saved_reader_keeps_the_places_and_the_interval(tmp_path):
+    listing, job = tmp_path / "a.csv", Job()
+    listing.write_text("sensor_id,link_id,lanes\na,0-1,2\nb,1-2,\n")
+    history, _ = read(long(WIDE), ROAD, detectors=listing)
+    reader = FeedReader.of(ObservationSettings(detectors=listing), ROAD, history, job)
+    storage.save(reader, tmp_path / "a.zip", kind="reader", version=1)
+    listing.unlink()
+    reader = storage.load(FeedReader, tmp_path / "a.zip", kind="reader", version=1)
+    live = reader.counts(long(WIDE[:1]), ROAD, CLOCK, job)
+    assert (live.slot_s, live.link.tolist(), live.lane_share.tolist()) == (3600, [0, 2], [2 / 3, 1])
+    assert_array_equal(live.count, WIDE[:1])

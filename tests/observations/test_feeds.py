@@ -34,6 +34,7 @@ def test_fixes_are_sorted_and_cleaned(tmp_path):
     assert_allclose(probes.speed_ms, [np.nan, 20, 10])
     assert_array_equal(probes.heading_deg, [0, 90, np.nan])
     assert probes.occupied.tolist() == [False, True, True]
+    assert probes.between(probes.time_s[0] + 1, probes.time_s[2]).lon.tolist() == [13.41]
     warnings = " ".join(note.text for note in job.notes if note.kind == "warning")
     assert all(f"row {row}," in warnings for row in (3, 5, 6, 7, 8))
 

@@ -11,7 +11,7 @@ from netsim.tables.settings import TableSettings
 
 ZONES = np.array(["007", "7", "=Töölö"], object)
 TRIPS = np.array([[0, 1.5, 2], [3, 0, 0], [0, 4, 5]])
-TNTP = "<NUMBER OF ZONES> 2\n<END OF METADATA>\n~ A comment\nOrigin 1\n 1 : 0.0; 2 : 5;\nOrigin 2\n1:7;"
+TNTP = "<NUMBER OF ZONES> 2\n<END OF METADATA>\n~ Note\nOrigin 1\n 1 : 0.0; 2 : 5;\nOrigin 2\n1:7;"
 
 
 def pairs(source, **form):
@@ -51,7 +51,7 @@ def test_a_long_table_keeps_its_times():
 def test_omx_follows_its_specification_and_asks_what_it_cannot_tell(tmp_path):
     path = tmp_path / "a.omx"
     write_matrix(np.array(["9", "4"], object), {"am": np.eye(2), "pm": 2 * np.eye(2)}, path)
-    with pytest.raises(InputError, match="am, pm. Set `sheet`"):
+    with pytest.raises(InputError, match=r"am, pm\. Set `sheet`"):
         read_matrix(path)
     assert pairs(path, sheet="pm") == {"99": 2, "44": 2}
     with h5py.File(path, "r+") as file:

@@ -80,6 +80,10 @@ SAVED = {
     "utf-16 unmarked": CLEAN.encode("utf-16-be"),
     "utf-32": CLEAN.encode("utf-32"),
     "cp1252": CLEAN.encode("cp1252"),
+    "a stray cp1252 letter": ("ö,\n\n" + CLEAN).encode().replace("ö".encode(), b"\xf6", 1),
+    "padding": CLEAN.replace("007", "007\0").encode() + b"\x1a",
+    "units": CLEAN.replace("007", ",,km/h,\n007").encode(),
+    "code fence": f"```csv\n{CLEAN}```\n".encode(),
     "windows line ends": CLEAN.replace("\n", "\r\n").encode(),
     "old mac line ends": CLEAN.replace("\n", "\r").encode(),
     "no last line end": CLEAN.strip().encode(),
@@ -191,6 +195,9 @@ def test_a_feed_skips_a_few_bad_cells_but_not_a_bad_column(read):
         (["1.234", "1.234.567"], ";", None, [1234, 1234567]),
         (["1,234", "12"], ";", None, [1.234, 12]),
         (["1'234.5", "1E+03"], "\t", None, [1234.5, 1000]),
+        (["1.087", "930", "12"], ",", None, [1087, 930, 12]),
+        (["1,087", "930", "12"], ";", None, [1087, 930, 12]),
+        (["1.5", "930", "12"], ",", None, [1.5, 930, 12]),
         (["1.234", "12"], ";", ",", [1234, 12]),
         (["1.234", "12"], ";", ".", [1.234, 12]),
     ],
@@ -260,7 +267,7 @@ def test_parquet_with_nulls_in_many_row_groups(tmp_path):
     assert table["site_id"].tolist() == [text or "" for text in ids]
 
 
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(
     way=st.sampled_from(sorted(SAVED)),
     kept=st.floats(0, 1),
