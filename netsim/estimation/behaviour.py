@@ -14,9 +14,10 @@ from netsim.core.arrays import Floats, Ints
 from netsim.core.job import Job
 from netsim.demand.demand import Zones
 from netsim.estimation.districts import cluster_zones
-from netsim.estimation.passages import incidence, turns_taken
+from netsim.estimation.passages import incidence, turns_taken, watchers
 from netsim.estimation.sample import Costs, Sample, sample_routes
 from netsim.network.network import Control, Network, RoadClass, TurnKind, labels
+from netsim.paths.routes import Routes
 
 _NOISE_S = 1.0
 """Fixed, since only its ratio to the costs matters, and their scale is learned."""
@@ -130,9 +131,13 @@ def end_features(network: Network, zones: Zones, sample: Sample) -> list[sparse.
 class Totals:
     """Counts over a mean day, to learn from."""
 
-    counter_of_link: Ints
+    link: Ints
     count: Floats
     variance: Floats
+
+    def passes(self, network: Network, routes: Routes) -> sparse.csr_array:
+        """[route, count]: how often the route adds to it."""
+        return incidence(routes, watchers(network, self.link)[routes.links], len(self.link))
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,11 +185,12 @@ def learn_behaviour(
         flow = sample.share * trips[sample.origin, sample.destination]
         features = end_features(network, zones, sample)
         choice = tastes, tastes.along(network, sample)
-        behaviour = refit(sample, flow, features, totals, behaviour, choice, steps=2)
+        behaviour = refit(network, sample, flow, features, totals, behaviour, choice, steps=2)
     return behaviour
 
 
 def refit(
+    network: Network,
     sample: Sample,
     flow: Floats,
     features: list[sparse.csr_array],
@@ -195,8 +201,7 @@ def refit(
     steps: int,
 ) -> Behaviour:
     """Fit the trip ends, and with `choice` (tastes and their amounts by route) the tastes too."""
-    counter = totals.counter_of_link[sample.routes.links]
-    passes = incidence(sample.routes, counter, len(totals.count)).T.tocsr()
+    passes = totals.passes(network, sample.routes).T.tocsr()
     design = sparse.hstack(features, format="csr")
     group = np.repeat(np.arange(len(features)), [part.shape[1] for part in features])
     ends, doubts, weights = start.ends, start.doubts, start.weights

@@ -1,9 +1,13 @@
-"""Group places into compact districts of equal size."""
+"""Group places into compact districts, and find the zones at the ends of a route."""
 
 import numpy as np
+from scipy import sparse, spatial
 
 from netsim.core.arrays import Floats, Ints
 from netsim.demand.demand import Zones
+from netsim.network.geometry import Plane
+from netsim.network.network import Network
+from netsim.paths.routes import Routes
 
 
 def cluster(lon: Floats, lat: Floats, most: int) -> Ints:
@@ -24,3 +28,21 @@ def cluster(lon: Floats, lat: Floats, most: int) -> Ints:
 
 def cluster_zones(zones: Zones, most: int) -> Ints:
     return cluster(zones.lon, zones.lat, most)
+
+
+def zones_of(network: Network, zones: Zones, routes: Routes) -> tuple[Ints, Ints]:
+    """By route: the zone that its first link serves and that of its last, or else the nearest."""
+    plane, nodes = Plane.around(network), network.nodes
+    centres = spatial.KDTree(np.column_stack(plane.metres(zones.lon, zones.lat)))
+
+    def serving(shares: sparse.csr_array, link: Ints, node: Ints) -> Ints:
+        zone = centres.query(np.column_stack(plane.metres(nodes.lon[node], nodes.lat[node])))[1]
+        cells = shares.tocoo()
+        order = np.argsort(cells.data, kind="stable")  # The largest share is written last.
+        zone[cells.col[order]] = cells.row[order]
+        return np.asarray(zone[link], np.int32)
+
+    return (
+        serving(zones.origins, routes.links[routes.first[:-1]], network.links.tail),
+        serving(zones.destinations, routes.links[routes.first[1:] - 1], network.links.head),
+    )

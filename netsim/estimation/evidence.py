@@ -5,14 +5,17 @@ vehicle. Two links then covary by the flow that they share, and all the rest is 
 Gaussian process. Where detectors are many it is done for each district apart.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, sparse
 
 from netsim.core.arrays import Floats, Ints
+from netsim.estimation.behaviour import Totals
 from netsim.estimation.districts import cluster
 from netsim.network.network import Network
+from netsim.paths.routes import Routes
 
 _DISTRICT_DETECTORS = 3000
 _SUSPECT_Z = 4.5
@@ -20,15 +23,20 @@ _SUSPECT_Z = 4.5
 _UNROUTED = 0.01
 """Traffic that no route of the sample stands for, as a share of a mean count and of each count."""
 _ASSUMED_BIAS = 0.03
+_MIX_DOUBT = 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
+    link: Ints
+    """By detector."""
     spread: float
     bias: float
     """The standard deviation of a sound detector's relative error."""
     variance: Floats
-    """By detector: the variance of its count about its link's true flow."""
+    """By detector: the variance of its count about the flow of the routes that pass it."""
+    error_variance: Floats
+    """The part of that which is the detector's own error."""
     expected: Floats
     """By detector: the count that the prior and the other detectors imply."""
     suspect: Ints
@@ -49,15 +57,12 @@ def shared_flow(left: sparse.csr_array, flow: Floats, right: sparse.csr_array) -
     return np.asarray((weighted @ right).toarray())
 
 
-def weigh(
-    passes: sparse.csr_array, flow: Floats, count: Floats, noise: Floats, districts: list[Ints]
-) -> Evidence:
+def weigh(network: Network, routes: Routes, flow: Floats, totals: Totals) -> Evidence:
     """Find the spread and the bias by maximum likelihood, and the detectors that do not fit."""
-    made = passes.T @ flow
+    passes, districts = totals.passes(network, routes), detector_districts(network, totals.link)
+    count, noise, made = totals.count, totals.variance, passes.T @ flow
     miss, size = count - made, (count + made) / 2
-    # A link that is far busier than its prior says has, by that alone, a doubtful prior.
-    unrouted = _UNROUTED * (size + size.mean()) + np.maximum(miss, 0) ** 2 / (2 * size + 1e-9) / 2
-    unrouted += 1e-9
+    unrouted = _unrouted(miss, size)
     kernels = [shared_flow(passes[:, rows], flow, passes[:, rows]) for rows in districts]
     assumed = 0.02 * size.mean() + 1e-9
     spread, bias = float(np.mean(miss**2 / (size + unrouted))) + assumed, _ASSUMED_BIAS
@@ -82,9 +87,37 @@ def weigh(
         # MacKay's updates, eased by one imagined detector that behaves as assumed.
         spread = (spread * fits[0] + assumed) / (worth[0] + 1)
         bias = float(np.sqrt((bias**2 * fits[1] + _ASSUMED_BIAS**2) / (worth[1] + 1)))
-    variance = spread * _UNROUTED * (size + size.mean()) + (bias * size) ** 2 + noise + doubt
+    error = (bias * size) ** 2 + noise + doubt
+    variance = spread * _UNROUTED * (size + size.mean()) + error
     worst_first = np.array([row for _, row in sorted(suspects)], np.int64)
-    return Evidence(spread, bias, variance, np.maximum(expected, 0), worst_first)
+    return Evidence(
+        totals.link, spread, bias, variance, error, np.maximum(expected, 0), worst_first
+    )
+
+
+def best_mix(
+    network: Network, rivals: Sequence[tuple[Routes, Floats]], totals: Totals, assumed: float
+) -> float:
+    """The share of the second of two sets of routes and their flows that fits the counts best."""
+    count, noise = totals.count, totals.variance
+    sets = [(totals.passes(network, routes), flow) for routes, flow in rivals]
+    made = [passes.T @ flow for passes, flow in sets]
+    apart, miss = made[1] - made[0], count - (1 - assumed) * made[0] - assumed * made[1]
+    size = count - miss / 2
+    spread = np.mean(miss**2 / (size + _UNROUTED * size.mean() + 1e-9)) + 1e-9
+    own = spread * _unrouted(miss, size) + noise + 1e-9
+    pull, sharp = 0.0, _MIX_DOUBT**-2
+    for rows in detector_districts(network, totals.link):
+        kernel = sum(shared_flow(p[:, rows], f / 2, p[:, rows]) for p, f in sets)
+        weighted = _inverse(spread * kernel, own[rows]) @ apart[rows]
+        pull, sharp = pull + weighted @ miss[rows], sharp + weighted @ apart[rows]
+    return float(np.clip(assumed + pull / sharp, 0.01, 0.95))
+
+
+def _unrouted(miss: Floats, size: Floats) -> Floats:
+    """The flow, in a count's variance, that it shares with no other."""
+    # A link that is far busier than its prior says has, by that alone, a doubtful prior.
+    return _UNROUTED * (size + size.mean()) + np.maximum(miss, 0) ** 2 / (4 * size + 1e-9) + 1e-9
 
 
 def _inverse(covariance: Floats, own: Floats) -> Floats:

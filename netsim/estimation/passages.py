@@ -82,6 +82,11 @@ class Passages:
         job.map(earn_block, blocks(len(earned), _BLOCK))
         return earned
 
+    def untimed(self) -> sparse.csr_array:
+        """[route, counter]: how often the route passes it."""
+        ones, shape = np.ones(len(self.counter), np.float32), (len(self.first) - 1, self.counters)
+        return sparse.csr_array((ones, self.counter, self.first), shape=shape)
+
     @cached_property
     def _reach(self) -> int:
         return int(self.late.shape[1] + self.whole.max(initial=0) + 1)

@@ -67,10 +67,10 @@ def price_routes(
                 tree, leave_s,
             )  # fmt: skip
             passing = (leave_s // period_s).astype(np.int64) % periods
-            earned = reward[np.arange(len(reward)), passing]
-            cost_s, earned = _along(tree, weight, costs.link_s, earned)
+            cost_s, earned = costs.link_s.copy(), reward[np.arange(len(reward)), passing]
+            _accumulate(tree, weight, cost_s, earned)
             reached = ends[np.isfinite(tree.cost[ends])]
-            charge = settings.new_trip_charge + per_s * (cost_s - best.cost)[reached]
+            charge = settings.new_trip_charge + per_s * (cost_s[reached] - best.cost[reached])
             gain = earned[reached] - charge
             if gain.max(initial=0) > 1e-4:
                 last = gain.argmax()
@@ -85,12 +85,11 @@ def price_routes(
 
 
 @kernel
-def _along(tree: Tree, weight: Floats, link_s: Floats, earned: Floats) -> tuple[Floats, Floats]:
-    """By settled link: the cost without prices of the tree's path to it, and what it earns."""
-    cost_s, total = link_s.copy(), earned.copy()
+def _accumulate(tree: Tree, weight: Floats, cost_s: Floats, earned: Floats) -> None:
+    """Turn each link's own cost and earnings into those of the tree's path to it."""
     for i in range(tree.settled[0]):
         link = tree.order[i]
-        if (before := tree.parent[link]) >= 0:
+        before = tree.parent[link]
+        if before >= 0:
             cost_s[link] = cost_s[before] + weight[tree.arc[link]]
-            total[link] += total[before]
-    return cost_s, total
+            earned[link] += earned[before]

@@ -103,6 +103,8 @@ def draw_prior(
     prior = Prior(sample.routes, *pair, layers.astype(np.float32), profile)
     if totals is not None and settings.behaviour_rounds:
         features = end_features(network, zones, sample)
-        behaviour = refit(sample, prior.daily(weight), features, totals, behaviour, steps=3)
+        behaviour = refit(
+            network, sample, prior.daily(weight), features, totals, behaviour, steps=3
+        )
         prior = prior.scaled(behaviour.factor(features))
     return prior, behaviour
