@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from netsim.core.arrays import Floats, Ints
+from netsim.core.arrays import Floats, Ints, Texts, offsets, ranges
 from netsim.core.errors import InputError
 from netsim.core.job import Job
-from netsim.network.geometry import Plane
+from netsim.network.geometry import Plane, Shapes, distance_m
 
 Projection: TypeAlias = Callable[[Floats, Floats], tuple[Floats, Floats]]
 """From a map's x and y to longitude and latitude."""
@@ -22,6 +22,7 @@ _DEGREES = ("", SCHEMATIC, "4326", "epsg:4326", "wgs84", "wgs 84")
 _LONGEST_TYPICAL_LINK_DEG = 0.5
 """Where most links span more, the coordinates are squares on paper rather than degrees."""
 _LANDMARKS = 24
+_SAME_PLACE_M = 1.0
 
 
 def projection(
@@ -75,6 +76,55 @@ def layout(nodes: int, tail: Ints, head: Ints, length_m: Floats) -> tuple[Floats
     squares -= squares.mean(axis=1, keepdims=True)
     _, spread, axes = np.linalg.svd(squares, full_matrices=False)
     return axes[0] * np.sqrt(spread[0]), axes[1 % len(axes)] * np.sqrt(spread[1 % len(axes)])
+
+
+def shapes_between(
+    lines: Texts,
+    lon: Floats,
+    lat: Floats,
+    tail: Ints,
+    head: Ints,
+    place: Projection,
+    job: Job,
+) -> Shapes:
+    """Each link's line, turned and extended to run from its tail to its head.
+
+    `lines` holds well-known text in the map's own coordinates, which `place` turns into degrees.
+    A link without a readable line is straight.
+    """
+    if not (lines != "").any():
+        return Shapes.straight(lon, lat, tail, head)
+    import shapely
+
+    points, link = shapely.get_coordinates(shapely.from_wkt(lines, "ignore"), return_index=True)
+    with np.errstate(invalid="ignore"):
+        line_lon, line_lat = place(*points.T)
+    real = (np.abs(line_lon) <= 180) & (np.abs(line_lat) <= 90)
+    sizes = np.bincount(link[real], minlength=len(tail))
+    drawn = np.flatnonzero(sizes)
+    if unread := (lines != "").sum() - len(drawn):
+        text = (
+            f"{unread:,} links are drawn straight, as their geometry is not WKT in the map's crs."
+        )
+        job.note("warning", "network", text)
+    given = Shapes(offsets(sizes[drawn]), line_lon[real], line_lat[real])
+
+    def gap_m(point: Ints, node: Ints) -> Floats:
+        return distance_m(given.lon[point], given.lat[point], lon[node[drawn]], lat[node[drawn]])
+
+    start, end = given.first[:-1], given.first[1:] - 1
+    backward = gap_m(start, head) + gap_m(end, tail) < gap_m(start, tail) + gap_m(end, head)
+    given = given.take(np.arange(len(drawn)), backward)
+    inner = np.ones(len(given.lon), bool)
+    inner[start[gap_m(start, tail) < _SAME_PLACE_M]] = False
+    inner[end[gap_m(end, head) < _SAME_PLACE_M]] = False
+
+    sizes = np.bincount(link[real][inner], minlength=len(tail))
+    first = offsets(sizes + 2)
+    joined = np.empty((2, first[-1]))
+    joined[:, first[:-1]], joined[:, first[1:] - 1] = (lon[tail], lat[tail]), (lon[head], lat[head])
+    joined[:, ranges(first[:-1] + 1, sizes)] = given.lon[inner], given.lat[inner]
+    return Shapes(first, *joined)
 
 
 def _typical_step(x: Floats, y: Floats, tail: Ints, head: Ints) -> float:

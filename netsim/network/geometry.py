@@ -1,6 +1,5 @@
 """Distances, bearings and shapes. Bearings are degrees clockwise from north."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,7 +12,6 @@ from netsim.network.network import Network
 EARTH_RADIUS_M = 6_371_008.8
 METRES_A_DEGREE = EARTH_RADIUS_M * np.pi / 180
 
-_SAME_PLACE_M = 1.0
 _BEARING_REACH_M = 15.0
 """A link's direction at a node is taken over this length, which evens out kinks in the junction."""
 
@@ -137,46 +135,3 @@ def link_lines(network: Network) -> NDArray[Any]:
     first, lon, lat = Shapes.of(network)
     owner = np.repeat(np.arange(len(network.links)), np.diff(first))
     return np.asarray(shapely.linestrings(lon, lat, indices=owner))
-
-
-def shapes_between(
-    lines: NDArray[Any],
-    lon: Floats,
-    lat: Floats,
-    tail: Ints,
-    head: Ints,
-    place: Callable[[Floats, Floats], tuple[Floats, Floats]],
-) -> Shapes:
-    """Each link's line, turned and extended to run from its tail to its head.
-
-    `lines` holds well-known text in the map's own coordinates, which `place` turns into degrees.
-    A link without a readable line is straight.
-    """
-    if not (lines != "").any():
-        return Shapes.straight(lon, lat, tail, head)
-    import shapely
-
-    points, link = shapely.get_coordinates(shapely.from_wkt(lines, "ignore"), return_index=True)
-    with np.errstate(invalid="ignore"):
-        line_lon, line_lat = place(*points.T)
-    real = (np.abs(line_lon) <= 180) & (np.abs(line_lat) <= 90)
-    sizes = np.bincount(link[real], minlength=len(tail))
-    drawn = np.flatnonzero(sizes)
-    given = Shapes(offsets(sizes[drawn]), line_lon[real], line_lat[real])
-
-    def gap_m(point: Ints, node: Ints) -> Floats:
-        return distance_m(given.lon[point], given.lat[point], lon[node[drawn]], lat[node[drawn]])
-
-    start, end = given.first[:-1], given.first[1:] - 1
-    backward = gap_m(start, head) + gap_m(end, tail) < gap_m(start, tail) + gap_m(end, head)
-    given = given.take(np.arange(len(drawn)), backward)
-    inner = np.ones(len(given.lon), bool)
-    inner[start[gap_m(start, tail) < _SAME_PLACE_M]] = False
-    inner[end[gap_m(end, head) < _SAME_PLACE_M]] = False
-
-    sizes = np.bincount(link[real][inner], minlength=len(tail))
-    first = offsets(sizes + 2)
-    joined = np.empty((2, first[-1]))
-    joined[:, first[:-1]], joined[:, first[1:] - 1] = (lon[tail], lat[tail]), (lon[head], lat[head])
-    joined[:, ranges(first[:-1] + 1, sizes)] = given.lon[inner], given.lat[inner]
-    return Shapes(first, *joined)

@@ -12,8 +12,8 @@ from netsim.core.arrays import Bools, Floats, Ints, Texts
 from netsim.core.errors import InputError
 from netsim.core.job import Job
 from netsim.network.build import build_network
-from netsim.network.coordinates import SCHEMATIC, Projection, projection, sketch
-from netsim.network.geometry import Shapes, shapes_between
+from netsim.network.coordinates import SCHEMATIC, Projection, projection, shapes_between, sketch
+from netsim.network.geometry import Shapes
 from netsim.network.network import Control, Network, RoadClass, TurnKind
 from netsim.network.settings import NetworkSettings
 from netsim.network.units import METRES, METRES_A_SECOND, settle_length_unit, unit_name
@@ -119,6 +119,9 @@ def read_gmns(folder: Path, settings: NetworkSettings, job: Job) -> Network:
         values = _numbers(links, column.name)
         _require(links, ~((values < 0) | (values > 1e15)), column.name, "is out of range. Mend it.")
 
+    _note_unknown(nodes, "ctrl_type", _CONTROLS, job)
+    _note_unknown(links, "facility_type", _CLASSES, job)
+
     place, located, shapes, unit = _place(folder, config, nodes, links, tail, head, settings, job)
     lon, lat = place(nodes["x_coord"], nodes["y_coord"])
     speed_unit = settings.speed_unit or _unit(folder, config, "speed", METRES_A_SECOND)
@@ -215,7 +218,7 @@ def _place(
             stated = "meter" if np.mean(length > 20) > 0.5 else "km"
             job.note("assumed", "network", f"The unit of length is the {stated}.")
         place = sketch(x, y, tail, head, length * METRES[stated], job)
-    shapes = shapes_between(_lines(folder, links, job), *place(x, y), tail, head, place)
+    shapes = shapes_between(_lines(folder, links, job), *place(x, y), tail, head, place, job)
     shape_m = shapes.lengths_m() * located
     unit = settle_length_unit(length, shape_m, stated=stated, forced=settings.length_unit, job=job)
     return place, located, shapes, unit or "km"
@@ -319,8 +322,16 @@ def _require(
     if not good.all():
         row = int(np.argmin(good) if rows is None else rows[np.argmin(good)])
         value = table[column][row]
-        shown = "A blank" if pd.isna(value) or value == "" else repr(str(value)[:60])
-        raise table.error(row, column, f"{shown} {problem}")
+        if pd.isna(value) or value == "":
+            raise table.error(row, column, "The cell is blank. Fill it in, or remove the row.")
+        raise table.error(row, column, f"{str(value)[:60]!r} {problem}")
+
+
+def _note_unknown(table: Table, column: str, known: Mapping[str, int], job: Job) -> None:
+    if (unknown := np.isnan(_codes(table, column, known)) & ~table.blank(column)).any():
+        words = ", ".join(repr(word[:30]) for word in pd.unique(table[column][unknown])[:5])
+        text = f"{table.where(unknown, column)}: words that are not known count as blank ({words})."
+        job.note("assumed", "network", text)
 
 
 def _index(table: Table, column: str) -> pd.Index:

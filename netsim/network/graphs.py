@@ -12,8 +12,8 @@ from netsim.core.arrays import Floats, Ints
 from netsim.core.errors import InputError
 from netsim.core.job import Job
 from netsim.network.build import build_network
-from netsim.network.coordinates import SCHEMATIC, layout, projection, sketch
-from netsim.network.geometry import link_lines, shapes_between
+from netsim.network.coordinates import SCHEMATIC, layout, projection, shapes_between, sketch
+from netsim.network.geometry import link_lines
 from netsim.network.network import Control, Network, RoadClass, labels
 from netsim.network.osm import tags as meaning
 from netsim.network.osm.assemble import CREDIT, measures
@@ -118,7 +118,7 @@ def from_networkx(graph: Any, name: str, settings: NetworkSettings, job: Job) ->
     place = place or sketch(x, y, tail, head, length, job)
     lon, lat = place(x, y)
     lines = [getattr(line := edge.get("geometry", ""), "wkt", str(line)) for edge in edges]
-    shapes = shapes_between(np.array(lines, object), lon, lat, tail, head, place)
+    shapes = shapes_between(np.array(lines, object), lon, lat, tail, head, place, job)
     unit = settle_length_unit(
         length, shapes.lengths_m() * located, stated="meter", forced=settings.length_unit, job=job
     )

@@ -2,6 +2,10 @@
 
 import codecs
 import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -114,7 +118,7 @@ def _read_path(path: Path, settings: NetworkSettings, job: Job) -> Network:
         return read_gmns(path.parent, settings, job)
     if ".tntp" in path.name.lower():
         return read_tntp(path, settings, job)
-    with unpacked(path, MAX_OSM_BYTES) as plain:
+    with unpacked(path, MAX_OSM_BYTES) as raw, _in_unicode(path, raw) as plain:
         kind, name = _kind(plain), path.name.partition(".")[0] or "network"
         if kind in ("pbf", "osm"):
             return assemble(read_extract(path, plain, kind, settings), name, path, settings, job)
@@ -134,6 +138,25 @@ def _only_map(folder: Path) -> Path:
     if len(maps) > 1:
         raise InputError(f"{folder} holds {len(maps)} maps, such as {maps[0].name}. Name one.")
     return maps[0]
+
+
+@contextmanager
+def _in_unicode(path: Path, plain: Path) -> Iterator[Path]:
+    """Yield the file, or a copy in UTF-8 if it is XML in a code page, which the parsers lack."""
+    with plain.open("rb") as file:
+        declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w.-]+)[^>]*>""", file.read(200))
+    if not declared or (encoding := declared[1].decode()).lower() == "utf-8":
+        yield plain
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder) / "map"
+        try:
+            with plain.open(encoding=encoding) as text, copy.open("w", encoding="utf-8") as out:
+                text.read(declared.end())
+                shutil.copyfileobj(text, out)
+        except (LookupError, UnicodeError):
+            raise InputError(f"{path} cannot be read as {encoding}. Save it as UTF-8.") from None
+        yield copy
 
 
 def _kind(path: Path) -> str | None:

@@ -138,6 +138,12 @@ def test_coordinates_that_are_not_degrees_only_draw_the_map(read, far):
     assert network.links.length_m[0] == 500
 
 
+def test_unknown_words_and_unreadable_shapes_are_reported(read, job):
+    read(link=f"{LINK},facility_type,geometry\nb,007,7,lane,LINE\n")
+    assert any("row 2, column facility_type" in n.text and "'lane'" in n.text for n in job.notes)
+    assert "1 links are drawn straight" in warnings(job)[0]
+
+
 def test_swapped_coordinates_are_swapped_back(read, job):
     network = read(node="node_id,x,y\n1,37.7,-122.4\n2,37.71,-122.4\n", link=f"{LINK}\nb,1,2\n")
     assert network.nodes.lon[0] == -122.4

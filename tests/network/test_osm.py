@@ -14,7 +14,16 @@ from netsim.network.network import Control
 from netsim.network.read import read_network
 from netsim.network.settings import NetworkSettings
 from tests.network.legality import audit
-from tests.network.maps import ARMS, CROSS, HELSINKI, check_valid, differences, moves, write_osm
+from tests.network.maps import (
+    ARMS,
+    CROSS,
+    HELSINKI,
+    check_valid,
+    differences,
+    moves,
+    osm_text,
+    write_osm,
+)
 
 ROW = {i: (100 * i, 20 * (i % 2)) for i in range(1, 7)}
 ONE_WAY = {"oneway": "yes"}
@@ -220,6 +229,13 @@ def test_every_packing_gives_the_same_network(tmp_path):
     assert [differences(read_network(plain), read_network(p)) for p in tmp_path.iterdir()] == [
         []
     ] * 5
+
+
+@pytest.mark.parametrize("encoding", ["cp1251", "euc-kr", "utf-16"])
+def test_xml_is_read_in_the_encoding_that_it_declares(tmp_path, encoding):
+    text = osm_text(ROW, {7: ([1, 2], {"name": "Арбат"})}).replace("UTF-8", encoding)
+    (tmp_path / "map.osm").write_text(text, encoding)
+    assert read_network(tmp_path / "map.osm").links.name[0] == "Арбат"
 
 
 def test_a_map_of_footpaths_is_refused(read):
