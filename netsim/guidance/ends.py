@@ -15,6 +15,11 @@ from netsim.tables.positions import LAT_NAMES, LON_NAMES, read_positions
 from netsim.tables.read import TableSource, read_table
 from netsim.tables.table import Column, Table
 
+_OTHER_PREFIXES = {
+    "from_": ("origin_", "o_", "start_"),
+    "to_": ("destination_", "dest_", "d_", "end_"),
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Ends:
@@ -50,8 +55,10 @@ class Ends:
 
 
 def end_columns(prefix: str) -> list[Column]:
+    starts = prefix, *_OTHER_PREFIXES.get(prefix, ())
+
     def column(name: str, aliases: tuple[str, ...]) -> Column:
-        others = tuple(prefix + alias for alias in aliases)
+        others = tuple(start + end for start in starts for end in (name, *aliases))[1:]
         return Column(prefix + name, "text" if name == "link" else "number", others, required=False)
 
     return [column("link", ("link_id",)), column("lon", LON_NAMES), column("lat", LAT_NAMES)]

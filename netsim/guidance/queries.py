@@ -37,7 +37,10 @@ class Queries:
 
 def read_queries(source: TableSource, atlas: Atlas, job: Job) -> Queries:
     """Read `query_id`, `depart`, and each end as a link or a point."""
-    columns = [Column("query_id", "text"), Column("depart", "time")]
+    columns = [
+        Column("query_id", "text", ("id", "trip_id")),
+        Column("depart", "time", ("departure", "departure_time", "depart_time")),
+    ]
     columns += [column for side in _SIDES for column in end_columns(side)]
     table = read_table(source, columns, clock=atlas.clock, skip_bad=True, job=job)
     origins, destinations = (read_ends(table, side, atlas.network, job) for side in _SIDES)

@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from netsim.core.arrays import Bools, Floats, Texts
+from netsim.core.arrays import Bools, Floats, Ints, Texts
 from netsim.core.clock import DAY_S
 from netsim.core.errors import InputError
 from netsim.core.job import Job
@@ -208,6 +208,13 @@ class Router:
             raise InputError(f"The minutes are {list(minutes)}. Give some above 0, up to 1440.")
         reach = Reach(self._outlook, self._instant(depart), self._allowed(avoid))
         return reach.isochrones(origin, minutes)
+
+    def seconds_along(self, links: Ints, depart: When | None = None) -> float:
+        """The time over a given path of link rows, each driven whole; infinite if it is illegal."""
+        depart_s, setting_off_s = self._instant(depart), self._atlas.setting_off_s
+        moving_s = depart_s + setting_off_s
+        timetable = self._outlook.timetable(self._outlook.issue(depart_s), moving_s)
+        return setting_off_s + self._atlas.pathfinder.seconds_along(timetable, moving_s, links)
 
     def link_times(self, at: When | None = None) -> Floats:
         """By link: the seconds of a vehicle that enters it at this time."""

@@ -9,7 +9,7 @@ from statistics import NormalDist
 import numpy as np
 
 from netsim.core.arrays import Floats, Ints
-from netsim.core.kernels import kernel
+from netsim.core.kernels import bare_kernel
 from netsim.forecast.times.spread import Spread
 from netsim.network.geometry import Plane
 from netsim.network.network import Network
@@ -18,7 +18,7 @@ DRAWS = 256
 
 _POOL = 2039
 """Links share this many rows of their own noise, which then fit in a processor's cache."""
-_WAVES = 4
+_WAVES = 16
 """Random plane waves in each draw of the field (Rahimi and Recht 2007)."""
 _CELLS_A_RANGE = 3
 _LEAST_SHARE = 0.2
@@ -77,7 +77,7 @@ def quantile(draws: Floats, probability: float) -> Floats:
     return np.asarray(low + (position - below) * (high - low))
 
 
-@kernel
+@bare_kernel
 def _add_noise(
     first: Ints,
     links: Ints,

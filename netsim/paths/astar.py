@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim.core.arrays import Bools, Floats, Ints
-from netsim.core.kernels import inline, kernel
+from netsim.core.kernels import bare_kernel, inline
 from netsim.paths.heap import pop, push
 from netsim.paths.hierarchy import (
     NEVER,
@@ -107,7 +107,7 @@ def _part(share: float, seconds: float) -> float:
     return share * seconds if seconds < np.inf else np.inf
 
 
-@kernel
+@bare_kernel
 def search_spots(
     roads: Roads,
     times: TravelTimes,
@@ -139,6 +139,7 @@ def search_spots(
 
     missing, enough_s, valid_s = len(goals.link), limit_s, bounds.until_s - depart_s
     size = touched = started = 0
+    latest_s = 0.0
     while True:
         if started < len(starts.link):
             link, behind, origin = starts.link[started], starts.fraction[started], ~started
@@ -165,8 +166,9 @@ def search_spots(
                 goals.metres[g] = before_m + ahead * length_m[link]
                 if not every_goal:
                     enough_s = min(enough_s, goals.seconds[g])
-                elif missing == 0:
-                    enough_s = min(enough_s, goals.seconds.max())
+                else:
+                    latest_s = max(latest_s, goals.seconds[g])
+                    enough_s = min(enough_s, np.inf if missing else latest_s)
             g = goals.next[g]
 
         seconds = _part(1 - behind, seconds)
@@ -195,7 +197,7 @@ def search_spots(
     return size == 0 or enough_s <= valid_s
 
 
-@kernel
+@bare_kernel
 def trace(
     roads: Roads,
     times: TravelTimes,
@@ -240,7 +242,7 @@ class Trips(NamedTuple):
     metres: Floats
 
 
-@kernel
+@bare_kernel
 def search_trips(
     roads: Roads,
     times: TravelTimes,
@@ -272,7 +274,10 @@ def search_trips(
             roads, times, bounds, stretch, at_s, here, there, every_goal, np.inf, labels
         ):
             continue
-        out.metres[trip], best = np.inf, there.seconds.argmin()
+        out.metres[trip], best = np.inf, np.int64(0)
+        for g in range(hi - lo):
+            if there.seconds[g] < there.seconds[best]:
+                best = g
         if there.seconds[best] < np.inf:
             links, link_s = out.links[used:], out.link_s[used:]
             size, _ = trace(roads, times, at_s, here, there, best, labels, links, link_s)

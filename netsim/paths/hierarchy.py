@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim.core.arrays import Floats, Ints, offsets
-from netsim.core.kernels import inline, kernel
+from netsim.core.kernels import bare_kernel, inline
 from netsim.network.geometry import Plane
 from netsim.network.network import Network
 from netsim.paths.dissection import dissection_order
@@ -117,7 +117,7 @@ def customise(hierarchy: Hierarchy, link_s: Floats, until_s: float) -> Bounds:
     return Bounds(hierarchy, ticks, link_s, float(until_s))
 
 
-@kernel
+@bare_kernel
 def _close_triangles(first: Ints, upper: Ints, up: Ints, down: Ints) -> None:
     """Shorten each arc by the paths through a node below both its ends."""
     for low in range(len(first) - 1):
@@ -130,7 +130,7 @@ def _close_triangles(first: Ints, upper: Ints, up: Ints, down: Ints) -> None:
                 down[top] = min(down[top], down[other] + up[side])
 
 
-@kernel
+@bare_kernel
 def aim(bounds: Bounds, links: Ints, potentials: Potentials, keys: Floats, items: Ints) -> None:
     """Forget the last destination, and turn to the nearest start of any of `links`.
 
@@ -163,7 +163,7 @@ def aim(bounds: Bounds, links: Ints, potentials: Potentials, keys: Floats, items
     _resolve(first, upper, bounds.ticks[0], ticks, descent, known, 0, found)
 
 
-@kernel
+@bare_kernel
 def potential(
     first: Ints,
     upper: Ints,

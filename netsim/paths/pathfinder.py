@@ -22,7 +22,7 @@ from netsim.paths.astar import (
     trace,
 )
 from netsim.paths.hierarchy import Bounds, Hierarchy, contract, customise, no_bounds
-from netsim.paths.travel_times import TravelTimes
+from netsim.paths.travel_times import TravelTimes, link_times
 
 NO_STRETCH = np.empty(0, np.float32)
 
@@ -231,6 +231,20 @@ class Pathfinder:
         with self._workspace() as labels:
             search_spots(*search, starts, goals, True, limit_s, labels)
             return labels.enter_s.copy()
+
+    def seconds_along(self, timetable: Timetable, depart_s: float, links: Ints) -> float:
+        """The time over given links, each driven whole; infinite if a turn is not allowed."""
+        first, to_link, turn_s, _, _ = self._roads
+        links, elapsed_s = np.array(links, np.int32), 0.0
+        for i, link in enumerate(links):
+            seconds = link_times(
+                timetable.times, links[i : i + 1], np.full(1, depart_s + elapsed_s)
+            )
+            if i + 1 < len(links):
+                turns = slice(first[link], first[link + 1])
+                seconds += turn_s[turns][to_link[turns] == links[i + 1]].min(initial=np.inf)
+            elapsed_s += max(float(seconds[0]), 0.0)
+        return elapsed_s
 
     def _ladder(
         self, timetable: Timetable, slot: int, windows: tuple[int, ...]
