@@ -52,18 +52,3 @@ def score(verb, *arguments):
     """The scorer's answer: parsed where it is JSON, else the text."""
     out = measure(sys.executable, "-B", SHARED / "score.py", verb, *arguments)[0].strip()
     return json.loads(out) if out.startswith("{") else out
-
-
-def emit(results):
-    """Print results as JSON, to four significant digits."""
-
-    def short(value):
-        if hasattr(value, "tolist"):
-            value = value.tolist()
-        if isinstance(value, dict):
-            return {str(key): short(item) for key, item in value.items()}
-        if isinstance(value, list | tuple):
-            return [short(item) for item in value]
-        return float(f"{value:.4g}") if isinstance(value, float) else value
-
-    print(json.dumps(short(results), indent=1))

@@ -1,6 +1,7 @@
 """Loading maps: cost beside OSMnx, growth with size, the GMNS round trip and turn restrictions."""
 
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import osmium
@@ -20,13 +21,18 @@ def convert(source, out):
     return {"links": summary["links"], **summary["command"]}
 
 
-def beside_osmnx(folder):
-    """OSMnx reads no PBF and keeps every way, so both tools get XML of Malta's roads alone."""
-    source, roads = DATA / "maps/malta.osm.pbf", folder / "roads.osm"
-    with osmium.BackReferenceWriter(roads, source, remove_tags=False) as writer:
+def keep_roads(source, target):
+    with osmium.BackReferenceWriter(target, source, remove_tags=False) as writer:
         for way in osmium.FileProcessor(source, osmium.osm.WAY):
             if road_class(way.tags, service_roads=False) is not None:
                 writer.add(way)
+
+
+def beside_osmnx(folder):
+    """OSMnx reads no PBF and keeps every way, so both tools get XML of Malta's roads alone."""
+    roads = folder / "roads.osm"
+    with ProcessPoolExecutor(1) as pool:
+        pool.submit(keep_roads, DATA / "maps/malta.osm.pbf", roads).result()
     ours, theirs = convert(roads, folder / "roads"), measure(PEER_PYTHON, "-c", OSMNX, roads)[1]
     return {"netsim": ours, "osmnx": theirs, "cpu_ratio": theirs["cpu_s"] / ours["cpu_s"]}
 
@@ -35,7 +41,7 @@ def main():
     sources = [path for kind in ("maps", "tntp") for path in sorted((DATA / kind).iterdir())]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        # Commands run first: a child's peak memory counts this process's at the time of the fork.
+        # A child's peak memory is at least its parent's, so this process stays small until later.
         smallest = convert(ROOT / "maps/helsinki.osm.pbf", folder / "helsinki")
         maps = {source.name: convert(source, folder / source.name) for source in sources}
         malta = beside_osmnx(folder)
