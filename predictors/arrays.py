@@ -5,7 +5,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
@@ -16,6 +16,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def kernel(function: Function) -> Function:
     """Compile a hot loop on first use, and keep the machine code on disk."""
     return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def as_counts(counts: ArrayLike) -> Floats:
+    """As float32, with a gap in place of anything that cannot be a count."""
+    table = np.asarray(counts, np.float32)
+    if table.ndim != 2:
+        raise ValueError(f"Counts must be [slot, series], and these have shape {table.shape}.")
+    return np.ascontiguousarray(np.where((table >= 0) & (table < np.inf), table, np.nan))
 
 
 def filled(values: Floats, other: Floats | float = 0.0) -> Floats:

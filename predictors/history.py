@@ -39,3 +39,9 @@ def historical_mean(counts: Floats, timeline: Timeline) -> Floats:
 def on_dates(profile: Floats, dates: Dates) -> Floats:
     """A profile [day type, slot of day, series] as [slot, series]."""
     return np.asarray(profile[dates.day_type, dates.slot_of_day])
+
+
+def traffic_level(usual: Floats, profile: Floats) -> Ints:
+    """0, 1 or 2 where the usual count [slot, series] is low, average or high for its series."""
+    mean = profile.mean(1)[DAY_TYPE].mean(0)
+    return np.asarray((usual > 0.75 * mean).astype(np.int8) + (usual > 1.25 * mean))

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from predictors.arrays import Bools, Floats, Ints, filled, ratio
+from predictors.arrays import Bools, Floats, Ints, as_counts, filled, ratio
 from predictors.history import historical_mean, on_dates
 from predictors.intervals import count_interval
 from predictors.spread import Spread
@@ -20,7 +20,7 @@ _SILENT_AFTER_S = 1800
 _STUCK_AFTER_S = 7200
 _FALLBACK_MEMORY_S = 7200
 _REHEARSED_SHARE = 0.25
-_REHEARSALS = 100
+_REHEARSALS = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +86,7 @@ class Predictor(ABC):
         horizon: int = 12,
     ) -> Self:
         """Learn from a history whose first row is slot 0 of the timeline."""
-        history = _checked(counts)
+        history = as_counts(counts)
         if 0 in history.shape or horizon < 1:
             raise ValueError("A fit needs at least one slot, one series and a horizon of one step.")
         pairs = np.array([] if neighbours is None else neighbours, np.int64).reshape(-1, 2)
@@ -101,7 +101,7 @@ class Predictor(ABC):
     def update(self, counts: ArrayLike) -> Self:
         """Take in the next slot [series], or the next slots [slot, series], without refitting."""
         self._require_fit()
-        new = _checked(np.atleast_2d(counts))
+        new = as_counts(np.atleast_2d(counts))
         if new.shape[1] != len(self.records):
             raise ValueError(f"Got {new.shape[1]} series, and the fit had {len(self.records)}.")
         if len(new):
@@ -129,7 +129,7 @@ class Predictor(ABC):
         if failed.any():
             spare = self._fallback(steps)
             mean = np.where(failed, spare, mean)
-            variance = np.where(failed, Spread.assumed(1).variance(spare), variance)
+            variance = np.where(failed, Spread.assumed().variance(spare), variance)
         return Prediction(
             mean.astype(np.float32), variance.astype(np.float32), failed, self._silent()
         )
@@ -182,7 +182,7 @@ class Predictor(ABC):
         cut = round(len(history) * (1 - _REHEARSED_SHARE))
         last = len(history) - self.horizon
         trial = copy.deepcopy(self)
-        trial._spread = Spread.assumed(history.shape[1])
+        trial._spread = Spread.assumed()
         if cut < self.timeline.slots_per_day or last <= cut:
             return trial._spread
         trial._start(history[:cut])
@@ -211,11 +211,3 @@ class Predictor(ABC):
     def _require_fit(self) -> None:
         if not hasattr(self, "records"):
             raise ValueError("Call fit() or restore() first.")
-
-
-def _checked(counts: ArrayLike) -> Floats:
-    """As float32, with a gap in place of anything that cannot be a count."""
-    table = np.asarray(counts, np.float32)
-    if table.ndim != 2:
-        raise ValueError(f"Counts must be [slot, series], and these have shape {table.shape}.")
-    return np.ascontiguousarray(np.where((table >= 0) & (table < np.inf), table, np.nan))

@@ -11,6 +11,10 @@ BUILT_IN = {
     "last-value": "predictors.baselines:LastValue",
     "historical-mean": "predictors.baselines:HistoricalMean",
     "autoregression": "predictors.autoregression:Autoregression",
+    "holt-winters": "predictors.holt_winters:HoltWinters",
+    "double-seasonal": "predictors.holt_winters:DoubleSeasonal",
+    "hwt": "predictors.holt_winters:HoltWintersTaylor",
+    "space-time": "predictors.space_time:SpaceTime",
 }
 
 

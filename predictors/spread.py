@@ -11,20 +11,23 @@ _FLOOR = 0.25
 """Vehicles added to a forecast, since one of zero can still be wrong."""
 _PRIOR_ERRORS = 20.0
 """How many errors of its own a series needs to outweigh the pool."""
+_LARGEST_SQUARE = 16.0
+"""An error counts up to 4 σ, or one outage would widen the intervals for good."""
 
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """Variance = by_series × (linear × mean + quadratic × mean²), the last two by step."""
+    """Variance = by_step × by_series × (linear × mean + quadratic × mean²)."""
 
-    linear: Floats
-    quadratic: Floats
+    linear: float
+    quadratic: float
+    by_step: Floats
     by_series: Floats
 
     @classmethod
-    def assumed(cls, series: int) -> Self:
+    def assumed(cls) -> Self:
         """Counting noise and a fifth of the mean, for forecasts that have no record yet."""
-        return cls(np.ones(1), np.full(1, 0.2**2), np.ones(series))
+        return cls(1.0, 0.2**2, np.ones(1), np.ones(1))
 
     @classmethod
     def fit(cls, mean: Floats, observed: Floats) -> Self:
@@ -33,22 +36,23 @@ class Spread:
         squares = (observed - mean).astype(np.float64) ** 2
         known = ~np.isnan(squares)
         if known.sum((0, 2)).min() < _PRIOR_ERRORS:
-            return cls.assumed(mean.shape[2])
-        steps = range(mean.shape[1])
-        linear, quadratic = np.transpose(
-            [_fit_line(size[:, k][known[:, k]], squares[:, k][known[:, k]]) for k in steps]
+            return cls.assumed()
+        linear, quadratic = _fit_line(size[known], squares[known])
+        relative = np.minimum(
+            filled(squares) / (size * (linear + quadratic * size)), _LARGEST_SQUARE
         )
-        pooled = size * (linear[:, None] + quadratic[:, None] * size)
-        # An outage would widen a series' intervals for good, so an error counts up to 4 σ.
-        own = ratio(filled(np.minimum(squares / pooled, 16)).sum((0, 1)), known.sum((0, 1)), 1.0)
+        by_step = np.maximum.accumulate(relative.sum((0, 2)) / known.sum((0, 2))) + 1e-3
+        own = ratio((relative / by_step[:, None]).sum((0, 1)), known.sum((0, 1)))
         errors = known[:, 0].sum(0)
-        return cls(linear, quadratic, (errors * own + _PRIOR_ERRORS) / (errors + _PRIOR_ERRORS))
+        by_series = (errors * own + _PRIOR_ERRORS) / (errors + _PRIOR_ERRORS)
+        return cls(linear, quadratic, by_step, by_series)
 
     def variance(self, mean: Floats) -> Floats:
         """For a forecast [step, series]. Steps beyond those fitted are like the last."""
-        step = np.minimum(np.arange(len(mean)), len(self.linear) - 1)[:, None]
+        step = np.minimum(np.arange(len(mean)), len(self.by_step) - 1)[:, None]
         size = mean + _FLOOR
-        return np.asarray(self.by_series * size * (self.linear[step] + self.quadratic[step] * size))
+        shape = size * (self.linear + self.quadratic * size)
+        return np.asarray(self.by_step[step] * self.by_series * shape)
 
 
 def _fit_line(size: Floats, squares: Floats) -> tuple[float, float]:
@@ -61,5 +65,6 @@ def _fit_line(size: Floats, squares: Floats) -> tuple[float, float]:
         slope = ratio(weight * (size - centre) @ dispersion, weight @ (size - centre) ** 2)
         quadratic = float(np.clip(slope, 0, 0.9 * level / centre))
         linear = float(level - quadratic * centre)
-        weight = (linear + quadratic * size) ** -2
+        fitted = linear + quadratic * size
+        weight, dispersion = fitted**-2, np.minimum(squares / size, _LARGEST_SQUARE * fitted)
     return linear, quadratic

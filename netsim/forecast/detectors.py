@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 import predictors
 from netsim.core.arrays import Bools, Floats, Ints, Texts
 from netsim.core.clock import DAY_S, SLOT_S, Clock
-from netsim.core.errors import InputError
 from netsim.core.job import Job
 from netsim.forecast.neighbours import network_neighbours, read_neighbours
 from netsim.forecast.predictor_settings import Choice, PredictorSettings, name_of
@@ -83,8 +82,7 @@ class DetectorModel:
     ) -> Self:
         """Fit to a history. Records shorter than five minutes are summed to that first."""
         settings = settings or PredictorSettings()
-        if counts.slot_s < SLOT_S or DAY_S % counts.slot_s:
-            counts = counts.resample(SLOT_S)
+        counts = model_slots(counts)
         pairs = np.empty((0, 2), np.int64)
         if network is not None:
             pairs = network_neighbours(network, counts.link)
@@ -222,6 +220,11 @@ class DetectorModel:
         return self._teach(_NoAnswer(), group)
 
 
+def model_slots(counts: Counts) -> Counts:
+    """In their own slots if those last five minutes or more and divide a day, else in fives."""
+    return counts.resample(SLOT_S) if counts.slot_s < SLOT_S or DAY_S % counts.slot_s else counts
+
+
 class _NoAnswer(Predictor):
     """Leaves every series to the fallback."""
 
@@ -241,15 +244,8 @@ class _Feed:
         if live is not None and live.count.size:
             self._live_grid = live.start_s, live.slot_s
             live = live.for_sensors(history.sensor_id)
-            if live.slot_s != history.slot_s:
-                live = live.resample(history.slot_s)
-            if (live.start_s - history.start_s) % history.slot_s:
-                raise InputError(
-                    "The live counts' slots do not start at the same minutes as the history's. "
-                    "Check both files' time columns and time zones."
-                )
-            self._sources.append(live)
-        self.end_s = max(s.start_s + len(s.count) * s.slot_s for s in self._sources)
+            self._sources.append(live.resample(history.slot_s, history.start_s % history.slot_s))
+        self.end_s = max(source.end_s for source in self._sources)
 
     def last_end_s(self, time_s: int) -> int:
         """The last border of a slot before which no record ends later than `time_s`."""

@@ -11,7 +11,7 @@ from predictors.arrays import Floats, Ints
 _BATCH = 512
 _RATE = 3e-3
 _WARM_UP_STEPS = 50
-_DECAY = 1.0
+_DECAY = 1.5
 _REACH = 8.0
 """Inputs are held within this many standard deviations, so that nothing new extrapolates far."""
 

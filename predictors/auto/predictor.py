@@ -97,7 +97,7 @@ class Auto(Predictor):
 
     def _rehearse(self, history: Floats) -> Spread:
         """There is no need to: the variance is learned with the mean."""
-        return Spread.assumed(history.shape[1])
+        return Spread.assumed()
 
     def _trusted(self, counts: Floats) -> Floats:
         """Without the series on the fallback, whose deviations would mislead the others."""

@@ -1,0 +1,1 @@
+"""Replay the past to score predictors, of counts and of probe speeds."""

@@ -1,0 +1,1 @@
+"""Ye, Szeto and Wong's forecasts of speed from reports at irregular times."""
