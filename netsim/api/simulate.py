@@ -188,13 +188,6 @@ def _start(scenario: Scenario, stop_at: str | None, job: Job) -> tuple[str, Simu
         simulator = found.simulator
         if until_s < settings.end_s:
             simulator = drive_packets(network, found.departures, changes, settings, until_s)
-    if found.gaps[-1] > settings.gap:
-        job.note(
-            "warning",
-            "equilibrium",
-            f"The gap is {found.gaps[-1]:.1%} after {len(found.gaps)} iterations, above the "
-            f"{settings.gap:.1%} asked for. Raise `iterations` under `[simulation]`.",
-        )
     return inputs.title, simulator, Plans(demand.zones.id, found.journeys, found.routed, found.gaps)
 
 

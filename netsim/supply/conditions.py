@@ -58,6 +58,7 @@ class Timeline:
     network: Network
     junctions: Junctions
     changes: tuple[LinkChange, ...] = ()
+    spillback: bool = True
 
     def states(self, times_s: Floats) -> tuple[list[Conditions], Ints]:
         """The distinct conditions at some times, and which of them holds at each."""
@@ -112,7 +113,7 @@ class Timeline:
             entry_vps=capacity_vps,
             exit_vps=np.clip(cut * exit_vps, _BLOCKED_VPS, _UNLIMITED_VPS),
             wave_s=wave_s,
-            storage=np.where(is_road, storage, _UNLIMITED_VEHICLES),
+            storage=np.where(is_road & self.spillback, storage, _UNLIMITED_VEHICLES),
             closed_until_s=closed_until_s,
             toll=toll,
         )

@@ -85,8 +85,10 @@ class SimulationSettings(_Period):
     slot_min: PositiveInt = 5
     packet_vehicles: PositiveFloat | None = None
     """The vehicles that move as one. By default one, and up to ten where demand is very large."""
+    spillback: bool = True
+    """Whether queues take space. Without, each link stores any number of vehicles."""
     iterations: PositiveInt = 8
-    """The most loadings that the search for an equilibrium may take."""
+    """The most that the search for an equilibrium may take."""
     gap: NonNegativeFloat = 0.02
     """The relative gap at which that search stops."""
     value_of_time_per_h: PositiveFloat = 15.0

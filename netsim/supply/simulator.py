@@ -81,7 +81,7 @@ class Simulator:
             raise InputError("A simulation must end after it starts, in slots of whole seconds.")
         settings = settings or SimulationSettings()
         rules = junctions(network, settings, job)
-        plain = Timeline(network, rules).at(start_s)
+        plain = Timeline(network, rules, (), settings.spillback).at(start_s)
         traffic = _empty_traffic(rules, plain, math.ceil((end_s - start_s) / slot_s))
         self.network = network
         self.state = State(
@@ -96,7 +96,8 @@ class Simulator:
 
     @property
     def timeline(self) -> Timeline:
-        return Timeline(self.network, self.state.junctions, self.state.changes)
+        state = self.state
+        return Timeline(self.network, state.junctions, state.changes, state.settings.spillback)
 
     def add(self, departures: Departures, *, whole: bool = False) -> None:
         """Send more vehicles. Any that should have left already leave now.

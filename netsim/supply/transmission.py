@@ -24,13 +24,12 @@ waits to start on link i, and event 2n + i the entrance of link i.
 
 from typing import Any, NamedTuple, TypeAlias
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from netsim.core.arrays import Floats, Ints
 from netsim.core.kernels import inline
-
-import numba
 
 bare_kernel = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
 
@@ -108,7 +107,7 @@ TALLY = _record(
     gained_s="f4",  # Vehicle-seconds in the slot, beyond those of the vehicles there at its start.
     moving_s="f4",  # Vehicle-seconds in the slot that free flow would have taken too.
 )
-CURSOR = _record(tick="i8", departed="i8", free_hole="i8")
+CURSOR = _record(tick="i8", departed="i8", free_hole="i8", read="f8")
 
 
 class Traffic(NamedTuple):
@@ -282,6 +281,29 @@ def _tally_exit(
     tally[int(packet.enter_s / slot_s), link].entrants_s += spent_s
 
 
+@inline
+def _read_ahead(traffic: Traffic, event: int, slot: int) -> float:
+    """Read the memory that a tick's events will need, and return a sum that has no meaning.
+
+    Handling an event is mostly waiting for memory, one fetch after another. This loop has no
+    branches to guess wrong, so the processor fetches for many events at once.
+    """
+    links, packets, holes, tally = traffic.links, traffic.packets, traffic.holes, traffic.tally
+    count, total = len(links) // 2, 0.0
+    while event != NONE:
+        road = event - count * ((event >= count) + (event >= 2 * count))
+        link = links[road]
+        packet = packets[link.first_packet]
+        target = traffic.route_links[min(packet.at, packet.end - 1)]
+        after = links[target]
+        total += link.room + link.gridlocks + after.room + after.gridlocks + packet.vehicles
+        total += packets[packet.next].ready_s + packets[after.last_packet].next
+        total += holes[link.last_hole].next + holes[after.first_hole].next
+        total += tally[slot, road].outflow + tally[slot, target].inflow
+        event = traffic.next_event[event]
+    return total
+
+
 @bare_kernel
 def run(traffic: Traffic, until_tick: int, slot_s: float) -> bool:
     """Move the traffic on to a tick. Returns False early if it needs more `holes` to go on."""
@@ -301,6 +323,7 @@ def run(traffic: Traffic, until_tick: int, slot_s: float) -> bool:
             if _append(links[origin], packets, index):
                 _schedule(wheel, next_event, origin, tick_s, tick)
 
+        cursor.read = _read_ahead(traffic, wheel[spoke], slot)
         while wheel[spoke] != NONE:
             if cursor.free_hole == NONE:
                 return False
