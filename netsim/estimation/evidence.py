@@ -72,7 +72,7 @@ def weigh(network: Network, routes: Routes, flow: Floats, totals: Totals) -> Evi
         fits, worth = np.zeros(2), np.zeros(2)
         suspects = []
         for rows, kernel in zip(districts, kernels, strict=True):
-            inverse = _inverse(spread * kernel, own[rows])
+            inverse = invert(spread * kernel, own[rows])
             found = _doubt(inverse, miss[rows]) if round_ else {}
             doubt[rows] = 0
             for row, (z, variance) in found.items():
@@ -109,7 +109,7 @@ def best_mix(
     pull, sharp = 0.0, _MIX_DOUBT**-2
     for rows in detector_districts(network, totals.link):
         kernel = sum(shared_flow(p[:, rows], f / 2, p[:, rows]) for p, f in sets)
-        weighted = _inverse(spread * kernel, own[rows]) @ apart[rows]
+        weighted = invert(spread * kernel, own[rows]) @ apart[rows]
         pull, sharp = pull + weighted @ miss[rows], sharp + weighted @ apart[rows]
     return float(np.clip(assumed + pull / sharp, 0.01, 0.95))
 
@@ -120,7 +120,7 @@ def _unrouted(miss: Floats, size: Floats) -> Floats:
     return _UNROUTED * (size + size.mean()) + np.maximum(miss, 0) ** 2 / (4 * size + 1e-9) + 1e-9
 
 
-def _inverse(covariance: Floats, own: Floats) -> Floats:
+def invert(covariance: Floats, own: Floats) -> Floats:
     total = covariance + np.diag(own)
     scale = 1 / np.sqrt(np.diag(total))
     return np.asarray(
