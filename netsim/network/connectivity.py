@@ -29,16 +29,18 @@ def fragments(network: Network) -> Texts:
     """By link: what cuts it off from the main component, or an empty string.
 
     An "island" has no road to it at all. Of the others, an "unreachable" link cannot be driven
-    to, and from a "trap" there is no way back. A zone's connectors are neither.
+    to, and from a "trap" there is no way back. A zone's connectors are neither, nor is any link
+    of a corridor without round trips.
     """
     links, turns = network.links, network.turns
-    start = int(main_component(network).argmax())
+    main = main_component(network)
+    start = int(main.argmax())
     graph = _matrix(turns.from_link, turns.to_link, len(links))
     state = np.full(len(links), "", object)
     for name, arcs, end in (("trap", graph.T, links.head), ("unreachable", graph, links.tail)):
         cut_off = network.nodes.through[end]
         cut_off[csgraph.breadth_first_order(arcs, start, return_predecessors=False)] = False
-        state[cut_off] = name
+        state[cut_off & (main.sum() > 1)] = name
     land = components(links.tail, links.head, len(network.nodes), "weak")[links.tail]
-    state[land != land[start]] = "island"
+    state[land != (land[start] if main.sum() > 1 else np.bincount(land).argmax())] = "island"
     return state

@@ -51,7 +51,7 @@ def _hourly_flow_vph(counts: Counts, clock: Clock) -> Floats:
     parts = [counts.count[hour == h] for h in range(24)]
     with np.errstate(invalid="ignore"):
         means = [np.nansum(part, axis=0) / (~np.isnan(part)).sum(axis=0) for part in parts]
-    return np.array(means) * 3600 / counts.slot_s
+    return np.asarray(np.array(means) * 3600 / counts.slot_s)
 
 
 def doubt_probes(probes: Probes, network: Network, job: Job) -> None:

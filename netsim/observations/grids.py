@@ -1,5 +1,7 @@
 """Join the grids of detectors and lanes into one with a column for each road."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,7 @@ from netsim.core.arrays import Floats, Ints, group
 from netsim.observations.records import Counts, mean_speed
 
 
-def merge(parts: list[tuple[Ints, Counts]], detectors: int, slot_s: int) -> Counts:
+def merge(parts: Sequence[tuple[Ints, Counts]], detectors: int, slot_s: int) -> Counts:
     """One grid from (columns, grid) pairs of any interval."""
     if len(parts) == 1 and parts[0][1].count.shape[1] == detectors:
         return parts[0][1].resample(slot_s)

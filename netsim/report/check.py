@@ -89,7 +89,7 @@ def _map(check: Check, network: Network, detectors: pd.DataFrame | None) -> Road
 
 
 def _add_counts(page: Page, check: Check, review: Review, detectors: pd.DataFrame) -> None:
-    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+    from matplotlib.dates import ConciseDateFormatter
 
     counts = review.counts
     page.heading("Counts")
@@ -107,8 +107,8 @@ def _add_counts(page: Page, check: Check, review: Review, detectors: pd.DataFram
     above.set(ylabel="Vehicles an hour", ylim=(0, None))
     below.fill_between(times, means["share"], step="mid", color=PALETTE[5], linewidth=0)
     below.set(ylabel="Reporting, %", ylim=(0, 100))
-    below.xaxis.set_major_locator(locator := AutoDateLocator())
-    below.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    dates = ConciseDateFormatter(below.xaxis.get_major_locator())  # type: ignore[no-untyped-call]
+    below.xaxis.set_major_formatter(dates)
     page.figure(
         figure,
         f"The mean flow at a detector, and the share of detectors with a usable record, on the "

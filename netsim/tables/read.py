@@ -123,7 +123,8 @@ class _Reader:
         def read(cells: pa.ChunkedArray, part: int) -> tuple[Floats, Bools]:
             if column.kind != "number":
                 return values.to_flags(cells) if column.kind == "flag" else to_times_of_day(cells)
-            decimal, separator = self.table.settings.decimal, self.parts[part][0].separator
+            decimal: str | None = self.table.settings.decimal
+            separator = self.parts[part][0].separator
             if decimal is None and separator:
                 decimal = values.decimal_mark([cells]) or values.decimal_mark(
                     [self._cells(other, part) for other in numbers]

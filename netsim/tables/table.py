@@ -94,7 +94,7 @@ class Table:
 
     def where(self, rows: Ints | Bools, column: str = "") -> str:
         """Name the file, first few rows and column, as in "a.csv, rows 4 and 9, column count"."""
-        chosen = np.flatnonzero(rows) if rows.dtype == np.bool_ else np.unique(rows)
+        chosen = np.flatnonzero(rows) if rows.dtype == np.bool_ else np.unique(rows).astype(int)
         files, numbers = self.locate(chosen[:_ROWS_NAMED])
         shown = numbers[files == files[0]]
         lines = [str(line) for line in np.unique(shown)]
