@@ -17,6 +17,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 NoteKind = Literal["given", "assumed", "warning"]
 
+_COMPILING = "Compiling for this machine, which can take a minute or two. Later runs skip this."
+
 
 @dataclass(frozen=True)
 class Note:
@@ -43,7 +45,7 @@ class Job:
         self.seconds: dict[str, float] = {}
         self.notes: list[Note] = []
         self._shows_progress = progress
-        self._in_stage = False
+        self._in_stage = self._said_compiling = False
         self._bars: Progress | None = None
 
     def note(self, kind: NoteKind, topic: str, text: str) -> None:
@@ -100,13 +102,21 @@ class Job:
         from rich.console import Console
         from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
+        from netsim.core.compiling import on_compile
+
         console, began = Console(stderr=True, highlight=False), time.perf_counter()
         columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
         bars = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
         bars.add_task(name, total=None)
         self._bars = bars
+
+        def say_compiling() -> None:
+            if not self._said_compiling:
+                self._said_compiling = True
+                console.print(_COMPILING, soft_wrap=True)
+
         try:
-            with bars:
+            with bars, on_compile(say_compiling):
                 yield
         finally:
             self._bars = None

@@ -1,6 +1,7 @@
 """A forecast for every link, as arrays and as the table that users see."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from netsim.core.errors import InputError
 from netsim.core.files import AnyPath
 from netsim.core.job import Job
 from netsim.forecast.times.incidents import Incident
+from netsim.network.export import write_geo
 from netsim.network.network import Network
 from netsim.tables.read import read_table
 from netsim.tables.table import Column
@@ -99,8 +101,11 @@ class Forecast:
         )
 
     def save(self, path: AnyPath) -> None:
-        """Write the table of `to_frame`, in the format of the file's extension."""
-        write_table(self.to_frame(), path)
+        """Write the table of `to_frame`. In `.geojson` and `.geoparquet` each row has its shape."""
+        if has_shapes(path):
+            write_geo(self.network, path, self.to_frame())
+        else:
+            write_table(self.to_frame(), path)
 
     def __repr__(self) -> str:
         times = self.clock.local(self.issued_s)
@@ -115,6 +120,11 @@ class Forecast:
         return f"<p>{repr(self)[1:-1]}. Its busiest rows:</p>{busiest.to_html(index=False)}"
 
 
+def has_shapes(path: AnyPath) -> bool:
+    """Whether a forecast of this name is saved for a GIS."""
+    return Path(path).suffix.lower() in (".geojson", ".geoparquet")
+
+
 def read_forecast(source: Any, network: Network, clock: Clock, job: Job) -> Forecast:
     """Read what `Forecast.save` wrote. Only the travel times must be there."""
     columns = [Column("link_id", "text"), Column("issued", "time"), Column("time", "time")]
@@ -123,16 +133,15 @@ def read_forecast(source: Any, network: Network, clock: Clock, job: Job) -> Fore
     if not len(table):
         raise InputError(f"{source} has no rows. Make it with `netsim forecast`.")
 
-    link = network.link_rows(table["link_id"])
+    ids = table.coded("link_id")
+    link = network.link_rows(ids.labels)[ids.codes]
     ahead_s = table["time"] - table["issued"]
     slot_s = int(ahead_s[ahead_s >= 1].min()) if (ahead_s >= 1).any() else SLOT_S
-    for column, wrong, problem in (
-        ("link_id", link < 0, "is not in this map. Use the model that made the forecast."),
-        ("time", ~(ahead_s >= 0) | (ahead_s % slot_s != 0), "must be whole slots after `issued`."),
-        ("travel_time_s", ~(table["travel_time_s"] > 0), "must be a number above zero."),
-    ):
-        if wrong.any():
-            raise table.error(int(wrong.argmax()), column, problem)
+    table.refuse(
+        (link < 0, "link_id", "is not in this map. Use the model that made the forecast."),
+        (~(ahead_s >= 0) | (ahead_s % slot_s != 0), "time", "must be whole slots after `issued`."),
+        (~(table["travel_time_s"] > 0), "travel_time_s", "must be a number above zero."),
+    )
 
     issue, issued_s = pd.factorize(table["issued"], sort=True)
     slot = (ahead_s // slot_s).astype(np.int64)

@@ -9,7 +9,7 @@ from netsim.cli.shell import JsonFlag, ModelArgument, Threads, finish, start
 def command(
     model: ModelArgument,
     at: Annotated[str, typer.Option(help="Issue times, with commas between: 2026-05-20T08:30.")],
-    out: Annotated[Path, typer.Option(help="The table to write: CSV or Parquet.")],
+    out: Annotated[Path, typer.Option(help="The table to write: CSV, Parquet or GeoJSON.")],
     counts: Annotated[str | None, typer.Option(help="Live counts: a file or pattern.")] = None,
     probes: Annotated[str | None, typer.Option(help="Live GPS fixes: a file or pattern.")] = None,
     horizon: Annotated[int, typer.Option(help="Minutes ahead.")] = 60,
@@ -20,9 +20,14 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Forecast counts, speeds and travel times for every link."""
+    from netsim.forecast.forecast import has_shapes
     from netsim.forecast.model import Model
-    from netsim.tables.write import write_table
+    from netsim.tables.write import check_table_path, write_table
 
+    if not has_shapes(out):
+        check_table_path(out)
+    if incidents is not None:
+        check_table_path(incidents)
     job = start(threads)
     loaded = Model.load(model, job=job)
     times = [time.strip() for time in at.split(",") if time.strip()]
