@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -125,6 +126,12 @@ class TimeModel:
         return cls(
             usual.profile, usual.turn_s, spread, usual.turn_share, unseen_s, response, receiver
         )
+
+    @cached_property
+    def quiet_s(self) -> Floats:
+        """By link: its time on an empty road, the usual wait at its end included."""
+        base_s, daily = self.profile.base_s, self.profile.daily
+        return base_s if daily is None else base_s * np.exp(daily.min(axis=(0, 1)), dtype=float)
 
     def usual(self, start_s: float, slots: int, *, clock: Clock) -> Floats:
         """[slot, link], float32: the time of a vehicle entering in the slot on an ordinary day."""
