@@ -8,6 +8,7 @@ import pytest
 from hypothesis import settings
 from playwright.sync_api import sync_playwright
 
+import netsim
 from netsim.cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
@@ -77,3 +78,9 @@ def open_page(browser):
     yield visit
     context.close()
     assert errors == []
+
+
+@pytest.fixture(scope="session")
+def demo():
+    """The default example, taken through the whole chain once."""
+    return netsim.run()
