@@ -5,6 +5,9 @@ from .api.calibrate import calibrate as calibrate
 from .api.check import check as check
 from .api.compare import Comparison as Comparison
 from .api.compare import compare as compare
+from .api.guide import Guidance as Guidance
+from .api.guide import closed_loop as closed_loop
+from .api.guide import guide as guide
 from .api.run import Run as Run
 from .api.run import run as run
 from .api.scenario import Scenario as Scenario

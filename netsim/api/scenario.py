@@ -16,6 +16,7 @@ from netsim.core.toml import parse_settings, read_settings
 from netsim.demand.settings import DemandSettings
 from netsim.estimation.settings import EstimationSettings
 from netsim.forecast.settings import ForecastSettings
+from netsim.guidance.loop.settings import GuidanceSettings
 from netsim.network.settings import NetworkSettings
 from netsim.observations.settings import ObservationSettings
 from netsim.supply.settings import Change, SimulationSettings
@@ -52,6 +53,7 @@ class Scenario(Settings):
     changes: tuple[Change, ...] = ()
     estimation: EstimationSettings = Field(default_factory=EstimationSettings)
     forecast: ForecastSettings = Field(default_factory=ForecastSettings)
+    guidance: GuidanceSettings = Field(default_factory=GuidanceSettings)
     run: RunSettings = Field(default_factory=RunSettings)
 
     @property

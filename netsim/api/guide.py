@@ -1,0 +1,102 @@
+"""From a scenario with incidents to what route guidance saves, and for whom."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from netsim.api.inputs import Inputs
+from netsim.api.scenario import Scenario, ScenarioSource, load_scenario
+from netsim.api.simulate import _demand_of_day
+from netsim.core.files import AnyPath, whole_folder
+from netsim.core.job import Job, Note
+from netsim.guidance.loop.loop import ClosedLoop
+from netsim.guidance.loop.trial import Trial
+from netsim.supply.changes import apply_changes, describe, link_changes
+from netsim.supply.equilibrium import equilibrate
+from netsim.tables.write import write_table
+
+_TOPIC = "guidance"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Guidance:
+    """What advice did to a simulated city. `savings()` is the result, and `days()` its sample."""
+
+    scenario: Scenario
+    loop: ClosedLoop
+    trial: Trial
+    notes: tuple[Note, ...]
+    seconds: dict[str, float]
+
+    @property
+    def name(self) -> str:
+        return self.scenario.name or self.loop.network.name
+
+    def savings(self) -> pd.DataFrame:
+        """A row for each advice and share guided: seconds saved a trip, with 95% intervals."""
+        return self.trial.savings()
+
+    def days(self) -> pd.DataFrame:
+        """A row for each advice, share guided and replication."""
+        return self.trial.days.copy()
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "synthetic": True,
+            "trips": float(self.loop.departures.vehicles.sum()),
+            "detectors": len(self.loop.sensed),
+            "replications": self.loop.settings.replications,
+            "savings": self.savings().to_dict("records"),
+        }
+
+    def save(self, folder: AnyPath) -> None:
+        """Write `savings.csv` and `days.csv`."""
+        with whole_folder(folder) as draft:
+            write_table(self.savings().round(4), draft / "savings.csv")
+            write_table(self.days().round(4), draft / "days.csv")
+
+    def __repr__(self) -> str:
+        return f"<Guidance in {self.name}: {len(self.trial.days):,} guided days>"
+
+
+def guide(scenario: ScenarioSource, *, job: Job | None = None) -> Guidance:
+    """Drive a scenario with each advice and share of `[guidance]`, and again without advice.
+
+    Its changes to roads are incidents that neither the drivers nor the advice expect.
+    """
+    scenario, job = load_scenario(scenario), job or Job()
+    loop = closed_loop(scenario, job=job)
+    with job.stage("closed loop"):
+        trial = Trial.run(loop, scenario.seed, job)
+    if (unfinished := trial.days.unfinished_share.max()) > 0:
+        text = f"Up to {unfinished:.1%} of a day's trips never arrive, and count until its end."
+        job.note("warning", _TOPIC, text)
+    return Guidance(scenario, loop, trial, tuple(job.notes), job.seconds)
+
+
+def closed_loop(scenario: ScenarioSource, *, job: Job | None = None) -> ClosedLoop:
+    """Find the drivers' habits on a day without the incidents: the slow part, done once."""
+    scenario, job = load_scenario(scenario), job or Job()
+    inputs, period = Inputs(scenario, job), scenario.simulation
+    demand, day_type = _demand_of_day(inputs, job)
+    network, demand, incidents = apply_changes(
+        inputs.network, demand, scenario.changes, scenario.demand, job
+    )
+    surprises = [change for change in scenario.changes if change.on_roads]
+    if not surprises:
+        job.note("assumed", _TOPIC, "No `[[changes]]` to roads are given, so there is no incident.")
+    for change in surprises:
+        if change.end_s <= period.start_s or change.start_s >= period.end_s:
+            job.note("warning", _TOPIC, f"{describe(change)}: outside the simulated period.")
+    with job.stage("usual day"):
+        usual = equilibrate(
+            network,
+            demand,
+            day_type=day_type,
+            changes=link_changes(network, [c for c in scenario.changes if not c.on_roads]),
+            settings=period,
+            seed=scenario.seed,
+            job=job,
+        )
+        return ClosedLoop.around(usual, incidents, scenario.guidance, job=job)

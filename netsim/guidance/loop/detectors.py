@@ -1,0 +1,56 @@
+"""The simulated city's detectors, whose reports are all that the advice knows of the day."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netsim.core.arrays import Floats, Ints
+from netsim.network.network import Network
+from netsim.observations.records import Counts
+from netsim.supply.loading import Loading
+
+_SPEED_ERROR = 0.05
+
+
+def busiest_links(network: Network, usual: Loading, share: float) -> Ints:
+    """The rows of this share of the links, by the vehicle-kilometres of a usual day."""
+    links = network.links
+    roads = np.flatnonzero(links.original == np.arange(len(links)))
+    driven_m = (usual.outflow.sum(axis=0) * links.length_m)[roads]
+    chosen = np.argsort(-driven_m, kind="stable")[: max(round(share * len(roads)), 1)]
+    return np.sort(roads[chosen]).astype(np.int32)
+
+
+class Report(NamedTuple):
+    """By detector: the vehicles that left its link in one slot, and their mean speed."""
+
+    count: Floats
+    speed_ms: Floats
+
+
+class Detectors:
+    """Measures slots one after another from `start_s`, and keeps the reports that have arrived."""
+
+    def __init__(
+        self, network: Network, link: Ints, start_s: float, slot_s: float, rng: np.random.Generator
+    ) -> None:
+        self._network, self._link, self._rng = network, link, rng
+        self._start_s, self._slot_s = int(start_s), int(slot_s)
+        self._arrived: list[Report] = []
+
+    def measure(self, loading: Loading) -> Report:
+        """The report on a loading's first slot. Where nobody left, there is no speed."""
+        link = self._link
+        speed_ms = self._network.links.length_m[link] / loading.observed_time_s[0, link].clip(1e-3)
+        error = self._rng.lognormal(0, _SPEED_ERROR, len(link))
+        return Report(loading.outflow[0, link], speed_ms * error)
+
+    def deliver(self, report: Report) -> None:
+        self._arrived.append(report)
+
+    def received(self) -> Counts:
+        """Every report that has arrived."""
+        link = self._link
+        table = np.array(self._arrived, np.float32).reshape(-1, len(Report._fields), len(link))
+        ids, whole = self._network.links.id[link], np.ones(len(link))
+        return Counts(ids, link, whole, self._start_s, self._slot_s, table[:, 0], table[:, 1])

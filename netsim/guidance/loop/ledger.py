@@ -1,0 +1,63 @@
+"""Spreading advice: book the drivers who were sent elsewhere, and charge for the delay they add.
+
+Detectors show a diversion only once it has jammed. The ledger shows it as soon as it is advised,
+so that the next driver is offered another road, or left on the usual one.
+"""
+
+import numpy as np
+
+from netsim.core.arrays import Floats
+from netsim.core.clock import SLOT_S
+from netsim.paths.routes import Routes
+from netsim.paths.travel_times import TravelTimes
+
+
+class Ledger:
+    """The vehicles that advice has added to each link, in slots of `SLOT_S` from `start_s`.
+
+    Args:
+        usual: [slot, link], the vehicles of a usual day.
+        capacity_vps: By link, at its end on a usual day.
+    """
+
+    def __init__(self, start_s: float, usual: Floats, capacity_vps: Floats) -> None:
+        self._start_s, self._usual, self._capacity_vps = start_s, usual, capacity_vps
+        self._added = np.zeros_like(usual)
+
+    def book(self, times: TravelTimes, routes: Routes, depart_s: Floats, vehicles: Floats) -> None:
+        """Add vehicles along routes, or with a negative number take them off."""
+        route = np.repeat(np.arange(len(routes)), np.diff(routes.first))
+        run_s = np.append(0, np.cumsum(times.seconds[0, routes.links], dtype=np.float64))
+        enter_s = depart_s[route] + run_s[:-1] - run_s[routes.first[route]]
+        np.add.at(self._added, (self._slot(enter_s), routes.links), vehicles[route])
+
+    def charge(self, times: TravelTimes, reported_s: float) -> TravelTimes:
+        """The times with the delay of what is booked after `reported_s`, which no report holds."""
+        wanted = self._slot(times.start_s + times.slot_s * (np.arange(len(times.seconds)) + 0.5))
+        first = min(int(self._slot(np.array(reported_s))), wanted[0])
+        rows = slice(first, wanted[-1] + 1)
+        link = np.flatnonzero((self._added[rows] > 0).any(axis=0))
+        usual, capacity_vps = self._usual[rows, link], self._capacity_vps[link]
+        with_s = queueing_s(np.maximum(usual + self._added[rows, link], 0), capacity_vps)
+        seconds = times.seconds.copy()
+        seconds[:, link] += np.maximum(with_s - queueing_s(usual, capacity_vps), 0)[wanted - first]
+        return TravelTimes(times.start_s, times.slot_s, seconds)
+
+    def _slot(self, time_s: Floats) -> np.ndarray:
+        return np.clip((time_s - self._start_s) // SLOT_S, 0, len(self._usual) - 1).astype(np.int64)
+
+
+def queueing_s(vehicles: Floats, capacity_vps: Floats) -> Floats:
+    """[slot, link]: the mean wait of these arrivals at links that start without a queue.
+
+    Within a slot it is Akçelik's delay, which runs from a random queue below capacity to a growing
+    one above. What a slot cannot serve waits on into the next.
+    """
+    served = capacity_vps * SLOT_S
+    load = vehicles / served
+    wait_s = SLOT_S / 4 * (load - 1 + np.sqrt((load - 1) ** 2 + 4 * load / served))
+    queue = np.zeros(len(served))
+    for slot in range(1, len(vehicles)):
+        queue = np.maximum(queue + vehicles[slot - 1] - served, 0)
+        wait_s[slot] += queue / capacity_vps
+    return np.asarray(wait_s)
