@@ -30,3 +30,4 @@ from .network.export import write_gmns as write_gmns
 from .network.graphs import to_networkx as to_networkx
 from .network.network import Network as Network
 from .network.read import read_network as read_network
+from .report.write import write_report as write_report
