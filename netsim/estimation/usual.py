@@ -43,6 +43,10 @@ class Usual:
         day, second = clock.calendar(instants_s)
         return day, (second * self.periods // DAY_S).astype(np.int64)
 
+    def ratios_at(self, starts_s: Ints, clock: Clock) -> Floats:
+        """By turn: its mean ratio over the slots that start at these instants."""
+        return np.asarray(self.ratios.turn[self.cells(starts_s, clock)].mean(axis=0))
+
     def by_slot(self) -> Floats:
         """[DayType, slot of the day, link], float32."""
         return np.asarray(np.maximum(self._spreading @ self.count, 0))

@@ -8,6 +8,7 @@ import predictors
 from netsim.core.arrays import Floats, Ints
 from netsim.core.clock import SLOT_S, Clock
 from netsim.core.job import Job
+from netsim.estimation.completion import Completion, Form
 from netsim.estimation.estimate import Estimate
 from netsim.estimation.usual import Usual
 from netsim.forecast.detectors import DetectorModel
@@ -31,6 +32,7 @@ class FlowForecast:
 class FlowModel:
     usual: Usual
     detectors: DetectorModel | None
+    form: Form = "default"
 
     @classmethod
     def fit(
@@ -48,7 +50,29 @@ class FlowModel:
             detectors = DetectorModel.fit(
                 counts, network, clock=clock, settings=settings.predictor, job=job
             )
-        return cls(estimate.usual, detectors)
+        return cls(estimate.usual, detectors, settings.completion)
+
+    def completion(
+        self,
+        network: Network,
+        counts: Counts | None,
+        issued_s: int,
+        slots: int,
+        *,
+        form: Form | None = None,
+        clock: Clock,
+        job: Job,
+    ) -> Completion:
+        """The problem behind one forecast, to solve again under other ratios or evidence."""
+        starts_s = issued_s + SLOT_S * np.arange(slots)
+        usual, ratios = self.usual.at(starts_s, clock), self.usual.ratios_at(starts_s, clock)
+        link, sensed = np.empty(0, np.int32), np.empty((slots, 0))
+        if self.detectors is not None:
+            made = self.detectors.predict(counts, np.array([issued_s]), slots, job=job)
+            link = self.detectors.link
+            change = (made.mean[0] + 0.1) / (made.usual[0] + 0.1)
+            sensed = np.where(made.silent[0], np.nan, change * usual[:, link])
+        return Completion.of(form or self.form, network, ratios, usual, link, sensed)
 
     def predict(
         self,
@@ -60,13 +84,8 @@ class FlowModel:
         clock: Clock,
         job: Job,
     ) -> FlowForecast:
-        starts_s = (issued_s[:, None] + SLOT_S * np.arange(slots)).ravel()
-        usual = self.usual.at(starts_s, clock).reshape(len(issued_s), slots, -1)
-        count = usual.copy()
-        if self.detectors is not None:
-            sensed = self.detectors.predict(counts, issued_s, slots, job=job)
-            level = (sensed.mean.sum(axis=2) + 1) / (sensed.usual.sum(axis=2) + 1)
-            count *= level[:, :, None]
-            count[:, :, self.detectors.link] = sensed.mean / self.detectors.history.lane_share
+        each = [self.completion(network, counts, t, slots, clock=clock, job=job) for t in issued_s]
+        count = np.stack([completion.complete() for completion in each])
+        usual = np.stack([completion.expected for completion in each]).astype(np.float32)
         low, high = predictors.count_interval(count, count + (0.15 * count) ** 2)
         return FlowForecast(count, low, high, usual)
