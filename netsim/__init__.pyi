@@ -8,6 +8,9 @@ from .api.compare import compare as compare
 from .api.guide import Guidance as Guidance
 from .api.guide import closed_loop as closed_loop
 from .api.guide import guide as guide
+from .api.match import LiveMatcher as LiveMatcher
+from .api.match import Matching as Matching
+from .api.match import match as match
 from .api.run import Run as Run
 from .api.run import run as run
 from .api.scenario import Scenario as Scenario

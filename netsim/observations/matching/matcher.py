@@ -20,9 +20,11 @@ from netsim.paths.graph import turn_graph
 
 MAX_GAP_S = 300.0
 PARKED_S = 600.0
+LEAST_SAMPLE = 500
+"""Fewer fixes than this do not show a feed's habits."""
 
 _BLOCK_FIXES = 10_000
-_SAMPLE_STRETCH, _SAMPLE_STRETCHES, _LEAST_SAMPLE = 20, 250, 500
+_SAMPLE_STRETCH, _SAMPLE_STRETCHES = 20, 250
 _LEAST_NOISE_M, _MOST_NOISE_M = 5.0, 30.0
 _LEARNING_ROUNDS = 3
 _HEADING_NOISE_DEG = 15.0
@@ -123,7 +125,7 @@ class Matcher:
             noise_m = np.median(distance_m) / 0.6 if len(distance_m) >= 20 else Receiver().noise_m
             noise_m = float(np.clip(noise_m, _LEAST_NOISE_M, _MOST_NOISE_M))
         receiver = Receiver(_positive("The GPS noise", noise_m))
-        for _ in range(_LEARNING_ROUNDS if len(sample.lon) >= _LEAST_SAMPLE else 0):
+        for _ in range(_LEARNING_ROUNDS if len(sample.lon) >= LEAST_SAMPLE else 0):
             trips = self.match(sample, receiver, job=Job(threads=1))
             link = trips.link[trips.fixes.row]
             receiver = receiver.learn(
