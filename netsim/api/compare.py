@@ -9,11 +9,11 @@ import pandas as pd
 
 from netsim.api.scenario import ScenarioSource, load_scenario
 from netsim.api.simulate import SIMULATION_FILE, Simulation, simulate
+from netsim.core.clock import time_of
 from netsim.core.errors import InputError
 from netsim.core.files import AnyPath, whole_folder
 from netsim.core.job import Job
 from netsim.supply.outputs import pooled
-from netsim.supply.settings import time_of
 from netsim.tables.write import write_table
 
 SimulationSource: TypeAlias = Simulation | ScenarioSource

@@ -11,7 +11,7 @@ from netsim.api.inputs import Inputs
 from netsim.api.scenario import Scenario, ScenarioSource, load_scenario
 from netsim.core import storage
 from netsim.core.arrays import Floats, Ints, Texts
-from netsim.core.clock import DayType
+from netsim.core.clock import DayType, seconds_of, time_of
 from netsim.core.errors import InputError
 from netsim.core.files import AnyPath, whole_folder
 from netsim.core.job import Job, Note
@@ -30,7 +30,7 @@ from netsim.supply.outputs import (
     named_corridor,
     slowest_corridor,
 )
-from netsim.supply.settings import Change, seconds_of, time_of
+from netsim.supply.settings import Change
 from netsim.supply.simulator import Simulator, State
 from netsim.tables.write import write_table
 
@@ -170,7 +170,7 @@ def simulate(
 def _start(scenario: Scenario, stop_at: str | None, job: Job) -> tuple[str, Simulator, Plans]:
     inputs, settings = Inputs(scenario, job), scenario.simulation
     until_s = _stop_s(stop_at, settings.start_s, settings.end_s)
-    demand, day_type = _demand_of_day(inputs, job)
+    demand, day_type = demand_of_day(inputs, job)
     network, demand, changes = apply_changes(
         inputs.network, demand, scenario.changes, scenario.demand, job
     )
@@ -191,7 +191,7 @@ def _start(scenario: Scenario, stop_at: str | None, job: Job) -> tuple[str, Simu
     return inputs.title, simulator, Plans(demand.zones.id, found.journeys, found.routed, found.gaps)
 
 
-def _demand_of_day(inputs: Inputs, job: Job) -> tuple[Demand, DayType]:
+def demand_of_day(inputs: Inputs, job: Job) -> tuple[Demand, DayType]:
     """The usual demand, and on a given date its events too."""
     scenario, demand = inputs.scenario, inputs.demand
     if (date := scenario.simulation.date) is None:

@@ -67,7 +67,7 @@ def _given(
     settings: DemandSettings,
     job: Job,
 ) -> Demand:
-    ids, zone_of_node = _known_zones(network, table, job)
+    ids, zone_of_node = _known_zones(network, streets, table, job)
     if table is None:
         named = np.append(trips.coded("origin").labels, trips.coded("destination").labels)
         ids, zone_of_node = with_node_zones(network, ids, zone_of_node, named, job)
@@ -84,7 +84,7 @@ def _given(
 def _modelled(
     network: Network, streets: Streets, table: Table | None, settings: DemandSettings, job: Job
 ) -> Demand:
-    ids, zone_of_node = _known_zones(network, table, job)
+    ids, zone_of_node = _known_zones(network, streets, table, job)
     if not len(ids):
         ids, zone_of_node = made_zones(network, streets, settings.zone_count)
         job.note("assumed", "demand", f"The map is cut into {len(ids)} zones.")
@@ -112,11 +112,13 @@ def _modelled(
     return _bearable(demand, guessed, network, job) if guessed.any() else demand
 
 
-def _known_zones(network: Network, table: Table | None, job: Job) -> tuple[Texts, Ints]:
+def _known_zones(
+    network: Network, streets: Streets, table: Table | None, job: Job
+) -> tuple[Texts, Ints]:
     if table is None:
         return mapped_zones(network)
     job.note("given", "demand", f"{len(table):,} zones from the zones file.")
-    return table["zone_id"], zone_of_nodes(table, network, job)
+    return table["zone_id"], zone_of_nodes(table, network, streets, job)
 
 
 def _warn_of_cut_off(

@@ -9,6 +9,7 @@ from netsim.core.arrays import Ints
 from netsim.core.errors import InputError
 from netsim.core.job import Job
 from netsim.demand.places import has_places, locate, read_placed
+from netsim.demand.streets import Streets
 from netsim.network.geometry import Plane
 from netsim.network.network import Network
 from netsim.tables.read import Column, Table
@@ -38,7 +39,7 @@ def read_zones(path: Path, settings: TableSettings | None, job: Job) -> Table:
     return table
 
 
-def zone_of_nodes(table: Table, network: Network, job: Job) -> Ints:
+def zone_of_nodes(table: Table, network: Network, streets: Streets, job: Job) -> Ints:
     """By node: its zone's row in the table, or -1. Every zone gets a node.
 
     The zone ids on the map's nodes decide if they name most of the zones. Otherwise polygons do,
@@ -68,10 +69,14 @@ def zone_of_nodes(table: Table, network: Network, job: Job) -> Ints:
     elif not by_name:
         zone = KDTree(centre).query(position)[1]
 
-    size = np.bincount(zone[zone >= 0], minlength=len(ids) + 1)
+    # The loose end of a one-way road cannot serve a zone alone.
+    leaves = np.bincount(network.links.tail, streets.leads_in, len(nodes)) > 0
+    arrives = np.bincount(network.links.head, streets.leads_out, len(nodes)) > 0
+    serves = (leaves == arrives) | by_name
+    size = np.bincount(zone[(zone >= 0) & serves], minlength=len(ids) + 1)
     size[-1] = len(nodes) + 1  # Nodes of no zone are always to spare.
     for empty in np.flatnonzero(size == 0).tolist():
-        spare = np.flatnonzero(size[zone] > 1)
+        spare = np.flatnonzero((size[zone] > 1) & serves)
         if not len(spare):
             raise table.error(empty, "zone_id", "the map has no node left for it. Merge zones.")
         node = spare[np.hypot(*(position[spare] - centre[empty]).T).argmin()]

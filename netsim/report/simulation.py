@@ -9,6 +9,7 @@ import pandas as pd
 
 from netsim.api.simulate import Simulation
 from netsim.core.arrays import Floats
+from netsim.core.clock import time_of
 from netsim.core.job import Job
 from netsim.network.geometry import Shapes
 from netsim.report.charts import new_figure, plain
@@ -17,7 +18,6 @@ from netsim.report.roadmap import CONGESTION, Marks, RoadMap, congestion, graded
 from netsim.supply.changes import describe
 from netsim.supply.loading import Loading
 from netsim.supply.outputs import pooled
-from netsim.supply.settings import time_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -52,7 +52,7 @@ class Equilibrium:
     """At the end of the last iteration's run, of which `loading` is the result."""
     loading: Loading
     gaps: Floats
-    """By iteration after any warm-up: the share of their time that drivers would save on their best routes."""
+    """By iteration after any warm-up: the share of their time that best routes would save."""
 
 
 def equilibrate(

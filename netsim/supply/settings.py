@@ -1,7 +1,6 @@
 """The `[simulation]` section of a scenario, and its `[[changes]]`."""
 
 import datetime as dt
-import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -13,23 +12,8 @@ from pydantic import (
     model_validator,
 )
 
-from netsim.core.clock import DayType
+from netsim.core.clock import DayType, seconds_of
 from netsim.core.settings import ScenarioPath, Settings
-
-_CLOCK_TIME = re.compile(r"([0-3]?\d|4[0-8]):([0-5]\d)(?::([0-5]\d))?")
-
-
-def seconds_of(time: str) -> float:
-    """A time such as 08:30 as seconds after midnight. Hours from 24 on are the next morning."""
-    if (match := _CLOCK_TIME.fullmatch(time)) is None:
-        raise ValueError(f'{time!r} is not a time of day; write it like "08:30"')
-    hours, minutes, seconds = (int(part or 0) for part in match.groups())
-    return 3600.0 * hours + 60 * minutes + seconds
-
-
-def time_of(seconds: float) -> str:
-    """Seconds after midnight as a time such as 08:30."""
-    return "{:02}:{:02}".format(*divmod(int(seconds // 60), 60))
 
 
 def _time_of_day(value: Any) -> str:

@@ -24,14 +24,11 @@ waits to start on link i, and event 2n + i the entrance of link i.
 
 from typing import Any, NamedTuple, TypeAlias
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from netsim.core.arrays import Floats, Ints
-from netsim.core.kernels import inline
-
-bare_kernel = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+from netsim.core.kernels import bare_kernel, inline
 
 Records: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any
