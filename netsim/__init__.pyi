@@ -17,6 +17,7 @@ from .api.scenario import Scenario as Scenario
 from .api.scenario import load_scenario as load_scenario
 from .api.simulate import Simulation as Simulation
 from .api.simulate import simulate as simulate
+from .api.study import study as study
 from .core.errors import InputError as InputError
 from .core.errors import NetsimError as NetsimError
 from .core.job import Job as Job
@@ -34,3 +35,4 @@ from .network.graphs import to_networkx as to_networkx
 from .network.network import Network as Network
 from .network.read import read_network as read_network
 from .report.write import write_report as write_report
+from .studies.study import Study as Study
