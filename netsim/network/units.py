@@ -1,5 +1,7 @@
 """Units of length and speed, and which of them a map's lengths are really in."""
 
+import unicodedata
+
 import numpy as np
 
 from netsim.core.arrays import Floats
@@ -26,7 +28,7 @@ _ABSURD = 30.0
 
 def unit_name(text: str) -> str:
     """The key of `METRES` or `METRES_A_SECOND` that a spelling stands for, or else the text."""
-    text = text.strip().lower()
+    text = unicodedata.normalize("NFKC", text).strip(" .").lower()
     return next((name for name, others in _SPELLINGS.items() if text in others.split()), text)
 
 

@@ -31,12 +31,13 @@ from netsim.tables.wide import Series
 MAX_GRID_CELLS = 300_000_000
 """Detectors times slots: a year of five-minute counts from 2,800 detectors."""
 _COUNT = ("counts", "volume", "vol", "vehicles", "vehicle_count", "traffic_volume", "total_volume")
-_COLUMNS = (
+COUNT_COLUMNS = (
     *DETECTOR_COLUMNS,
     Column("time", "time", TIME_NAMES),
     Column("count", "number", (*_COUNT, "flow", "total_flow", "anzahl", "value")),
     *SPEEDS,
 )
+COUNT_SERIES = Series(IDS, "time", "count")
 _PROBLEMS = {
     Fault.NO_TIME: "the record has no valid time",
     Fault.STRAY: "the time lies months from all others",
@@ -136,11 +137,11 @@ class _Reader:
     def review(self, source: TableSource) -> Review:
         table = read_table(
             source,
-            _COLUMNS,
+            COUNT_COLUMNS,
             clock=self.clock,
             settings=self.feed.form,
             skip_bad=True,
-            series=Series(IDS, "time", "count"),
+            series=COUNT_SERIES,
             job=self.job,
         )
         listed = pd.DataFrame(self.feed.detectors) if self.feed.detectors else None

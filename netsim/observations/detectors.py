@@ -1,6 +1,5 @@
 """Tell a table's detectors apart, and find the road and the lanes that each one covers."""
 
-import unicodedata
 from dataclasses import replace
 
 import numpy as np
@@ -41,7 +40,11 @@ def read_detectors(
     table = read_table(source, columns, settings=form, job=job)
     listed = _describe(table, np.arange(len(table)), network, job).drop(columns="row")
     again = listed.duplicated(["sensor_id", "direction", "lane"]) & ~listed.duplicated()
-    table.refuse((again.to_numpy(), "sensor_id", "it is listed at two places. Keep one."))
+    blank = table.blank("sensor_id")
+    table.refuse(
+        (blank, "sensor_id", "it is blank. Give the id that the counts use."),
+        (again.to_numpy() & ~blank, "sensor_id", "it is listed at two places. Keep one."),
+    )
     return listed
 
 
@@ -101,9 +104,6 @@ def _describe(table: Table, rows: Ints, network: Network | None, job: Job) -> pd
             sites[column.name] = pd.array(labels[codes[rows]], "str")
         else:
             sites[column.name] = table[column.name][rows]
-    # One name pasted from a web page or typed on a Mac must not become a second detector.
-    names = [unicodedata.normalize("NFC", name).replace("\xa0", " ") for name in sites["sensor_id"]]
-    sites["sensor_id"] = pd.array(names, "str")
     if network is not None and ("lon" in table or "lat" in table):
         sites["lon"], sites["lat"] = (degrees[rows] for degrees in positions(table, network, job))
     compass = np.array([compass_deg(direction) for direction in sites["direction"]])

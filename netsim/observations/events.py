@@ -11,7 +11,7 @@ from netsim.observations.columns import position_columns, positions
 from netsim.observations.settings import ObservationSettings
 from netsim.tables.read import Column, TableSource, read_table
 
-_COLUMNS = (
+EVENT_COLUMNS = (
     Column("name", "text", ("event", "event_name", "title", "event_id", "id"), required=False),
     *position_columns(required=True),
     Column("start", "time", ("start_time", "starts", "begin", "from")),
@@ -42,7 +42,7 @@ def read_events(
 ) -> tuple[Event, ...]:
     """Read events, in the table's order. People write these by hand, so a bad row is an error."""
     form, job = (settings or ObservationSettings()).events_format, job or Job()
-    table = read_table(source, _COLUMNS, clock=clock, settings=form, job=job)
+    table = read_table(source, EVENT_COLUMNS, clock=clock, settings=form, job=job)
     lon, lat = positions(table, network, job)
     start_s, end_s, attendance = table["start"], table["end"], table["attendance"]
     table.refuse(

@@ -12,7 +12,7 @@ from netsim.observations.settings import ObservationSettings
 from netsim.tables.read import Column, TableSource, read_table
 
 _VEHICLE = ("vehicle", "veh_id", "taxi_id", "cab_id", "device_id", "probe_id", "trip_id")
-_COLUMNS = (
+PROBE_COLUMNS = (
     Column("vehicle_id", "text", (*_VEHICLE, "track_id", "trace_id", "id")),
     Column("time", "time", (*columns.TIME_NAMES, "gps_time", "recorded_at")),
     *columns.position_columns(required=True),
@@ -35,7 +35,7 @@ def read_probes(
     With `network`, swapped coordinates are put right by where the map lies.
     """
     form, job = (settings or ObservationSettings()).probes_format, job or Job()
-    table = read_table(source, _COLUMNS, clock=clock, settings=form, skip_bad=True, job=job)
+    table = read_table(source, PROBE_COLUMNS, clock=clock, settings=form, skip_bad=True, job=job)
     lon, lat = columns.positions(table, network, job)
     time_s, (code, ids) = table["time"], table.coded("vehicle_id")
 

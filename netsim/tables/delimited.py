@@ -37,7 +37,7 @@ def read_delimited(
     name: str, data: bytes, names: Set[str], settings: TableSettings, job: Job
 ) -> Sheet:
     """Find the encoding, the separator and the header, and split the text into columns."""
-    data = _as_utf8(name, data, settings.encoding, job).removeprefix(codecs.BOM_UTF8)
+    data = as_utf8(name, data, settings.encoding, job).removeprefix(codecs.BOM_UTF8)
     if b"\0" in data[:_HEADER_BYTES] or data.lstrip().startswith((b"{", b"[{", b"[\n", b"<")):
         raise InputError(f"{name} is not a table. Save it as CSV, .xlsx or Parquet.")
     data = data.rstrip(b"\x1a").replace(b"\0", b"")  # Padding that old exports leave.
@@ -61,7 +61,8 @@ def read_delimited(
     return trim(name, top[: header + 1], body, separator=separator, job=job)
 
 
-def _as_utf8(name: str, data: bytes, encoding: str | None, job: Job) -> bytes:
+def as_utf8(name: str, data: bytes, encoding: str | None, job: Job) -> bytes:
+    """Text in its marked, stated or likeliest encoding, as UTF-8."""
     encoding = next((marked for mark, marked in _MARKS if data.startswith(mark)), encoding)
     if encoding is None:
         even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
@@ -71,8 +72,8 @@ def _as_utf8(name: str, data: bytes, encoding: str | None, job: Job) -> bytes:
             return data
         else:
             text, guess = _guess(data)
-            warning = f"{name} is not UTF-8, and is read as {guess}. "
-            job.note("warning", "tables", warning + "If its names look wrong, set `encoding`.")
+            remedy = "If its names look wrong, save it as UTF-8 or set `encoding`."
+            job.note("warning", "tables", f"{name} is not UTF-8, and is read as {guess}. {remedy}")
             return text.encode()
     try:
         return data.decode(encoding).encode()

@@ -1,6 +1,7 @@
 """Open each file of a source by what it holds, whatever its extension says."""
 
 from collections.abc import Sequence, Set
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
 
@@ -17,8 +18,17 @@ from netsim.tables.sheet import Sheet
 from netsim.tables.sources import check_size, damaged, find_files, read_bytes, unreadable
 from netsim.tables.workbook import read_workbook
 
-TableSource: TypeAlias = AnyPath | Sequence[AnyPath] | pd.DataFrame
-"""A file, a folder, a pattern, a list of those, or a DataFrame."""
+
+@dataclass(frozen=True)
+class Upload:
+    """CSV or a relative of it in memory, such as a request's body. It is never unpacked."""
+
+    name: str
+    data: bytes
+
+
+TableSource: TypeAlias = AnyPath | Sequence[AnyPath] | pd.DataFrame | Upload
+"""A file, a folder, a pattern, a list of those, a DataFrame or an upload."""
 _PARQUET_ERRORS = (pa.ArrowException, OSError, ValueError)
 
 
@@ -28,6 +38,8 @@ def open_sheets(
     """A sheet for each file. `names` are `plain` column names that help to find its header."""
     if isinstance(source, pd.DataFrame):
         return [_frame(source)]
+    if isinstance(source, Upload):
+        return [read_delimited(source.name, source.data, names, settings, job)]
     return [_open(path, names, settings, job) for path in find_files(source)]
 
 

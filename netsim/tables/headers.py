@@ -11,6 +11,7 @@ from netsim.core.errors import InputError
 from netsim.tables.settings import TableSettings
 from netsim.tables.sheet import Sheet, plain
 from netsim.tables.table import Column
+from netsim.tables.times import date_text
 from netsim.tables.values import as_text, distinct
 
 DATE_NAMES = ("date", "day", "datum", "fecha", "count_date", "start_date")
@@ -76,13 +77,14 @@ def gather(sheet: Sheet, indexes: tuple[int, ...], column: Column) -> pa.Chunked
     if column.kind != "time":
         return pc.binary_join_element_wise(first, *others, "|")
     time = pc.binary_join_element_wise(*others, ":")
-    joined = pc.binary_join_element_wise(without_midnight(first), time, " ")
+    joined = pc.binary_join_element_wise(as_dates(first), time, " ")
     return pc.if_else(pc.equal(time, ""), "", joined)
 
 
-def without_midnight(dates: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Dates as text. Spreadsheets and databases store them with a time of 00:00."""
-    return pc.replace_substring_regex(dates, r"[T ]0?0:00(:00(\.0+)?)?$", "")
+def as_dates(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Dates as text to which a time of day can be added."""
+    codes, labels = distinct(cells)
+    return pa.chunked_array([pa.array(map(date_text, labels.to_pylist()), pa.string()).take(codes)])
 
 
 def missing(sheet: Sheet, names: Sequence[str]) -> InputError:

@@ -14,7 +14,8 @@ from netsim.core.arrays import Floats, Ints, Texts
 from netsim.core.errors import InputError
 from netsim.core.files import AnyPath, whole_file
 from netsim.core.job import Job
-from netsim.tables.formats import TableSource, open_sheets
+from netsim.tables.delimited import as_utf8
+from netsim.tables.formats import TableSource, Upload, open_sheets
 from netsim.tables.headers import Matches, match_columns, vocabulary
 from netsim.tables.read import convert
 from netsim.tables.settings import TableSettings
@@ -34,6 +35,7 @@ _COLUMNS = (
     Column("start", "time_of_day", ("start_time",), required=False),
     Column("end", "time_of_day", ("end_time",), required=False),
 )
+OMX_SUFFIXES = (".omx", ".h5", ".hdf5")
 _NO_TRIPS = r"^(|-|0([.,]0*)?([eE][+-]?0+)?)$"
 _LONG: Matches = {"origin": (0,), "destination": (1,), "trips": (2,)}
 
@@ -53,19 +55,18 @@ def read_matrix(
     if isinstance(source, pd.DataFrame):
         square = set(source.index) == set(source.columns)
         sheets = open_sheets(source.rename_axis("zone") if square else source, names, settings, job)
+    elif isinstance(source, Upload):
+        sheets = open_sheets(source, names, settings, job)
     else:
         sheets = []
         for path in find_files(source):
-            if path.suffix.lower() in (".omx", ".h5", ".hdf5"):
+            if path.suffix.lower() in OMX_SUFFIXES:
                 parts.append((_read_omx(path, settings.sheet), _LONG))
             elif path.suffix.lower() == ".tntp":
-                parts.append((_read_tntp(path), _LONG))
+                parts.append((_read_tntp(path, settings, job), _LONG))
             else:
                 sheets += open_sheets(path, names, settings, job)
-    for sheet in sheets:
-        found = match_columns(sheet, _COLUMNS, settings)
-        is_square = "destination" not in found or len(sheet.header) > len(_COLUMNS)
-        parts.append((long, _LONG) if is_square and (long := _unroll(sheet)) else (sheet, found))
+    parts += [as_long(sheet, settings) for sheet in sheets]
 
     table = convert(parts, _COLUMNS, settings=settings, job=job)
     table.refuse(
@@ -74,6 +75,13 @@ def read_matrix(
         (~(table["trips"] >= 0), "trips", "give a number of trips, zero or more."),
     )
     return table
+
+
+def as_long(sheet: Sheet, settings: TableSettings) -> tuple[Sheet, Matches]:
+    """A long or square table as a long one, and which of a matrix's columns it has."""
+    found = match_columns(sheet, _COLUMNS, settings)
+    is_square = "destination" not in found or len(sheet.header) > len(_COLUMNS)
+    return (long, _LONG) if is_square and (long := _unroll(sheet)) else (sheet, found)
 
 
 def _long(name: str, lines: Ints, *columns: Any, separator: str = "") -> Sheet:
@@ -110,10 +118,11 @@ def _unroll(sheet: Sheet) -> Sheet | None:
     return _long(sheet.name, lines, *ends, trips.take(cells), separator=sheet.separator)
 
 
-def _read_tntp(path: Path) -> Sheet:
+def _read_tntp(path: Path, settings: TableSettings, job: Job) -> Sheet:
+    text = as_utf8(str(path), read_bytes(path), settings.encoding, job).decode("utf-8-sig")
     origin = ""
     origins, sizes, fields = [], [], []
-    for number, line in enumerate(read_bytes(path).decode("utf-8-sig", "replace").splitlines(), 1):
+    for number, line in enumerate(text.splitlines(), 1):
         line = line.partition("~")[0].strip()
         cells = []
         if heading := re.fullmatch(r"origin\s+(\S+)", line, re.IGNORECASE):

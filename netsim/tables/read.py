@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Literal, TypeAlias, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -24,6 +24,7 @@ from netsim.tables.wide import Series, lengthen
 
 __all__ = ["Column", "Table", "TableSource", "convert", "read_table"]
 
+SkipBad: TypeAlias = bool | Literal["always"]
 Part = TypeVar("Part")
 Scalar = TypeVar("Scalar", bound=np.generic)
 
@@ -41,7 +42,7 @@ def read_table(
     *,
     clock: Clock | None = None,
     settings: TableSettings | None = None,
-    skip_bad: bool = False,
+    skip_bad: SkipBad = False,
     series: Series | None = None,
     job: Job | None = None,
 ) -> Table:
@@ -53,6 +54,7 @@ def read_table(
         clock: The zone of times without an offset; UTC by default.
         settings: What the file itself does not settle.
         skip_bad: Warn of unreadable cells and leave them blank, unless most of a column is so.
+            With "always", even then.
         series: Which columns a wide table spreads out, if the table may be wide.
         job: Receives what was assumed.
     """
@@ -72,7 +74,7 @@ def convert(
     *,
     clock: Clock | None = None,
     settings: TableSettings,
-    skip_bad: bool = False,
+    skip_bad: SkipBad = False,
     job: Job,
 ) -> Table:
     """Make one table of sheets whose columns are matched. One error lists every bad column."""
@@ -111,12 +113,14 @@ class _Reader:
 
     parts: Sequence[tuple[Sheet, Matches]]
     table: Table
-    skip_bad: bool
+    skip_bad: SkipBad
     job: Job
     problems: list[str] = field(default_factory=list)
 
     def read_text(self, column: Column) -> None:
         parts = self._each(column, lambda c, p: values.to_text(c, guarded=self._is_text_file(p)))
+        if column.name.endswith("_id"):
+            parts = [values.one_spelling(part) for part in parts]
         self.table.columns[column.name] = values.join_text(parts)
 
     def read_values(self, column: Column, numbers: Sequence[Column]) -> None:
@@ -225,7 +229,8 @@ class _Reader:
             return
         text = f"{self.table.where(bad, column.name)}: "
         text += f"{self._quote(column, int(np.argmax(bad)))} {problem}"
-        if self.skip_bad and bad.sum() <= (~self.table.blank(column.name)).sum():
+        few = bad.sum() <= (~self.table.blank(column.name)).sum()
+        if self.skip_bad == "always" or (self.skip_bad and few):
             self.job.note("warning", "tables", f"{text} Such cells are taken as empty.")
         else:
             self.problems.append(text)

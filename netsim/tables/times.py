@@ -139,6 +139,16 @@ def _spelt(codes: Ints, labels: pa.Array, blank: Bools) -> Stamps:
     return Stamps(codes, midnight_s[:, 0] + time_s, midnight_s[:, 1] + time_s, offset_s, blank)
 
 
+def date_text(label: str) -> str:
+    """A date alone, though a spreadsheet has stored it with 00:00 or as its day number."""
+    if (
+        re.fullmatch(r"[0-9]{5}", label)
+        and _SPREADSHEET_DAYS[0] < int(label) < _SPREADSHEET_DAYS[1]
+    ):
+        return str(np.datetime64(int(label) - _SPREADSHEET_1970, "D"))
+    return re.sub(r"[T ]0?0:00(:00(\.0+)?)?$", "", label)
+
+
 def read_date(text: str) -> tuple[float, float]:
     """A date's midnight, read day first and month first. Most spellings allow one reading."""
     if len(text) == 8 and text.isdigit():

@@ -1,5 +1,6 @@
 """Cells to text, numbers and flags. Each distinct spelling is worked out once."""
 
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -73,6 +74,14 @@ def to_text(cells: pa.ChunkedArray, *, guarded: bool) -> Coded:
         labels = pc.replace_substring_regex(labels, r'^="([^"]*)"$', r"\1")
         labels = pc.replace_substring_regex(labels, f"^'({FORMULA})", r"\1")
     return Coded(codes, labels.to_numpy(zero_copy_only=False))
+
+
+def one_spelling(ids: Coded) -> Coded:
+    """An id pasted from a web page or typed on a Mac must not become a second one."""
+    if "".join(ids.labels).isascii():
+        return ids
+    labels = [unicodedata.normalize("NFC", label).replace("\xa0", " ") for label in ids.labels]
+    return Coded(ids.codes, np.array(labels, object))
 
 
 def join_text(parts: Sequence[Coded]) -> Coded:

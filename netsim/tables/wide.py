@@ -13,7 +13,7 @@ from netsim.core.arrays import Floats
 from netsim.core.clock import DAY_S
 from netsim.core.errors import InputError
 from netsim.core.job import Job
-from netsim.tables.headers import Matches, gather, without_midnight
+from netsim.tables.headers import Matches, as_dates, gather
 from netsim.tables.sheet import Sheet, is_total
 from netsim.tables.sources import check_size
 from netsim.tables.table import Column
@@ -128,7 +128,7 @@ def _clock_text(seconds: float) -> str:
 def _dates(sheet: Sheet, column: pa.ChunkedArray | None) -> pa.ChunkedArray:
     """Each row's date: from its column, or else the header, a title or the file's name."""
     if column is not None:
-        return without_midnight(as_text(column))
+        return as_dates(column)
     titles = [cell for row in reversed(sheet.above) for cell in row]
     for text in (*sheet.header, *titles, Path(sheet.name).name):
         if (found := _DATE.search(text)) and not np.isnan(read_date(found[1])).all():

@@ -25,6 +25,12 @@ LAYOUTS = {
     "date and hour": long(HOURLY).assign(
         date=lambda f: f["time"].dt.date, time=lambda f: f["time"].dt.hour
     ),
+    "spreadsheet's day and hour": long(HOURLY).assign(
+        date=lambda f: 46160 + f["time"].dt.day - 18, time=lambda f: f["time"].dt.hour
+    ),
+    "two spellings of an id": long(HOURLY).assign(
+        sensor_id=lambda f: f["sensor_id"].mask(f.index == 3, "A\xa01")
+    ),
     "stamped late": long(HOURLY).assign(
         time=lambda f: f["time"] + pd.to_timedelta(f.index % 7, "s")
     ),

@@ -36,8 +36,9 @@ def test_a_square_is_paired_by_id_and_loses_its_totals(tmp_path):
     assert pairs(frame) == {"ab": 1.5, "ba": 2}
 
 
-def test_tntp(tmp_path):
-    (tmp_path / "a_trips.tntp").write_text(TNTP)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_tntp(tmp_path, encoding):
+    (tmp_path / "a_trips.tntp").write_text(TNTP, encoding)
     assert pairs(tmp_path / "a_trips.tntp") == {"12": 5, "21": 7}
 
 

@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 from netsim.core.errors import InputError
 from netsim.core.job import Job
 from netsim.tables import sources
+from netsim.tables.formats import Upload
 from netsim.tables.positions import read_positions
 from netsim.tables.read import Column, read_table
 from netsim.tables.settings import TableSettings
@@ -125,6 +126,18 @@ def read(tmp_path):
 @pytest.mark.parametrize("way", SAVED)
 def test_every_way_of_saving_gives_the_clean_table(read, way):
     assert_clean(read(SAVED[way]))
+
+
+def test_an_upload_reads_like_its_file_but_is_never_unpacked():
+    assert_clean(read_table(Upload("the body", SAVED["decimal commas"]), COLUMNS))
+    with pytest.raises(InputError, match="the body"):
+        read_table(Upload("the body", SAVED["gzip"]), COLUMNS)
+
+
+def test_a_batch_may_keep_its_one_good_row():
+    batch = Upload("the body", b"site_id,speed\na,fast\nb,slow\nc,3\n")
+    table = read_table(batch, COLUMNS[::2], skip_bad="always")
+    np.testing.assert_array_equal(table["speed"], [np.nan, np.nan, 3])
 
 
 def test_a_frame_reads_like_its_file():
