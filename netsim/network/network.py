@@ -153,6 +153,11 @@ class Network:
             f"({road_km:,.1f} km), {len(self.turns):,} turns>"
         )
 
+    def _repr_html_(self) -> str:
+        from netsim.network.notebook import network_html
+
+        return network_html(self)
+
     def to_frame(self) -> pd.DataFrame:
         """A row for each link, in the units that people use. Capacity is over all lanes."""
         links = self.links

@@ -1,0 +1,65 @@
+"""How a network shows in a notebook: a picture of its roads, and a row for each class."""
+
+import base64
+import io
+from html import escape
+
+import numpy as np
+import pandas as pd
+
+from netsim.network.geometry import Plane
+from netsim.network.network import Network, RoadClass, labels
+
+_STYLES = (
+    # The highest class drawn so, its colour and its width. Major roads come last, to lie on top.
+    (RoadClass.CONNECTOR, "#dfe3e8", 0.4),
+    (RoadClass.UNCLASSIFIED, "#9aa5b1", 0.6),
+    (RoadClass.SECONDARY, "#4389bf", 0.9),
+    (RoadClass.PRIMARY, "#1b2a6b", 1.2),
+    (RoadClass.MOTORWAY, "#d9541e", 1.5),
+)
+_SIDE_PX = 480
+
+
+def network_html(network: Network) -> str:
+    """Plain HTML without scripts, whose size does not grow with the network's."""
+    picture = base64.b64encode(_picture(network)).decode()
+    table = _by_class(network).to_html(index=False, border=0, float_format="{:,.1f}".format)
+    return (
+        f"<p><b>{escape(repr(network)[1:-1])}</b></p>"
+        '<div style="display:flex;flex-wrap:wrap;gap:1em;align-items:start">'
+        f'<img src="data:image/png;base64,{picture}" width="{_SIDE_PX}" alt="The roads">'
+        f"{table}</div><small>{escape(network.credit)}</small>"
+    )
+
+
+def _by_class(network: Network) -> pd.DataFrame:
+    links = network.links
+    roads = network.to_frame()[links.original == np.arange(len(links))]
+    table = roads.groupby("road_class").agg(
+        links=("link_id", "size"),
+        km=("length_m", lambda length_m: length_m.sum() / 1000),
+        median_kmh=("free_speed_kmh", "median"),
+        mean_lanes=("lanes", "mean"),
+    )
+    return table.loc[[name for name in labels(RoadClass) if name in table.index]].reset_index()
+
+
+def _picture(network: Network) -> bytes:
+    from matplotlib.figure import Figure
+
+    links = network.links
+    x, y = Plane.around(network).metres(links.shape_lon, links.shape_lat)
+    # A gap after each link lets one line hold them all, which is far quicker to draw.
+    points = np.insert(np.column_stack([x, y]), links.shape_first[1:], np.nan, axis=0)
+    road_class = np.repeat(links.road_class, np.diff(links.shape_first) + 1)
+    figure = Figure((6, 6 * np.clip((np.ptp(y) + 1) / (np.ptp(x) + 1), 0.3, 1)))
+    axes = figure.add_axes((0, 0, 1, 1), aspect="equal", adjustable="datalim")
+    axes.set_axis_off()
+    below = len(RoadClass)
+    for highest, colour, width in _STYLES:
+        axes.plot(*points[(highest <= road_class) & (road_class < below)].T, c=colour, lw=width)
+        below = highest
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=2 * _SIDE_PX / 6)
+    return image.getvalue()
