@@ -75,9 +75,10 @@ def check(scenario: ScenarioSource, *, job: Job | None = None) -> Check:
             errors.extend(line for line in str(error).splitlines() if line not in errors)
         return None
 
-    if scenario.network.path is None:
+    area = scenario.network.path or scenario.network.place or scenario.network.bbox
+    if area is None:
         job.note("warning", "network", "The scenario names no map, so only its tables are checked.")
-    network = attempt("network", scenario.network.path, lambda _: inputs.network)
+    network = attempt("network", area, lambda _: inputs.network)
     shared: dict[str, Any] = {"clock": clock, "settings": feeds, "job": job}
 
     def counts(source: Any) -> Review:

@@ -23,6 +23,15 @@ _FAULTY_SHARE = 0.01
 
 def write_check(check: Check, folder: AnyPath) -> None:
     """Write `report.html`, and with counts, `detectors.csv` and `kept-out.csv`."""
+    with whole_folder(folder) as draft:
+        check_page(check).save(draft / "report.html")
+        if check.counts is not None:
+            write_table(_detectors(check.counts, check.network), draft / "detectors.csv")
+            write_table(check.counts.kept_out, draft / "kept-out.csv")
+
+
+def check_page(check: Check) -> Page:
+    """The errors, the map, what was assumed, and the counts over time."""
     summary = check.summary()
     page = Page(check.title, "A check of the scenario's inputs")
     figures = summary | {"errors": len(check.errors)}
@@ -33,12 +42,9 @@ def write_check(check: Check, folder: AnyPath) -> None:
     if check.network is not None:
         page.map(_map(check, check.network, detectors))
     page.notes(check.notes)
-    with whole_folder(folder) as draft:
-        if check.counts is not None and detectors is not None:
-            _add_counts(page, check, check.counts, detectors)
-            write_table(detectors, draft / "detectors.csv")
-            write_table(check.counts.kept_out, draft / "kept-out.csv")
-        page.save(draft / "report.html")
+    if check.counts is not None and detectors is not None:
+        _add_counts(page, check, check.counts, detectors)
+    return page
 
 
 def _detectors(review: Review, network: Network | None) -> pd.DataFrame:
@@ -123,8 +129,8 @@ def _add_counts(page: Page, check: Check, review: Review, detectors: pd.DataFram
         worst = worst.drop(columns=["lon", "lat"]).loc[:, lambda f: (f != "").any()]
         page.table(worst.rename(columns=lambda name: name.replace("_", " ").capitalize()))
         page.text(
-            f"{len(worst):,} of {len(troubled):,}. Beside this page, detectors.csv lists every "
-            "detector, and kept-out.csv every record that is kept out, with its file and row."
+            f"{len(worst):,} of {len(troubled):,}. `netsim check` lists all in detectors.csv, "
+            "and in kept-out.csv every record that is kept out, with its file and row."
         )
 
 

@@ -88,6 +88,11 @@ def test_tables_are_checked_without_a_usable_map(folder):
     assert (found.network, len(found.counts.detectors), len(found.events)) == (None, 3, 1)
 
 
+def test_a_map_that_is_named_by_its_area_is_checked_too(tmp_path):
+    found = check({"network": {"bbox": [-30, 20, 40, 70], "cache": tmp_path}})
+    assert "the limit for a download" in found.errors[0]
+
+
 def test_doubts_about_the_whole(folder):
     wide = traffic({"0-1": 900, "1-2": 0}, days=6, slot_min=60).shift(10, freq="h")
     wide["5-6"] = np.random.default_rng(0).poisson(60, len(wide))
