@@ -19,7 +19,8 @@ from netsim.demand.demand import Demand
 from netsim.demand.events import event_layers
 from netsim.network.network import Network
 from netsim.supply.changes import apply_changes, describe, link_changes
-from netsim.supply.equilibrium import drive_packets, equilibrate
+from netsim.supply.conditions import LinkChange
+from netsim.supply.equilibrium import Equilibrium, drive_packets, equilibrate
 from netsim.supply.journeys import Journeys
 from netsim.supply.loading import Loading
 from netsim.supply.outputs import (
@@ -167,28 +168,44 @@ def simulate(
         return _result(name, scenario, simulator, plans, job)
 
 
-def _start(scenario: Scenario, stop_at: str | None, job: Job) -> tuple[str, Simulator, Plans]:
-    inputs, settings = Inputs(scenario, job), scenario.simulation
-    until_s = _stop_s(stop_at, settings.start_s, settings.end_s)
+def find_equilibrium(
+    inputs: Inputs, job: Job, *, foreseen: bool = True
+) -> tuple[Equilibrium, tuple[LinkChange, ...]]:
+    """The drivers' routes on the scenario's day, and what its changes do to the links.
+
+    Unless the changes to roads are `foreseen`, the equilibrium is that of a day without them.
+    """
+    scenario = inputs.scenario
     demand, day_type = demand_of_day(inputs, job)
     network, demand, changes = apply_changes(
         inputs.network, demand, scenario.changes, scenario.demand, job
     )
-    named_corridor(network, settings.corridor)
+    named_corridor(network, scenario.simulation.corridor)  # Refuse a wrong one before the work.
+    known = [change for change in scenario.changes if foreseen or not change.on_roads]
     with job.stage("simulation"):
         found = equilibrate(
             network,
             demand,
             day_type=day_type,
-            changes=changes,
-            settings=settings,
+            changes=link_changes(network, known),
+            settings=scenario.simulation,
             seed=scenario.seed,
             job=job,
         )
-        simulator = found.simulator
-        if until_s < settings.end_s:
-            simulator = drive_packets(network, found.departures, changes, settings, until_s)
-    return inputs.title, simulator, Plans(demand.zones.id, found.journeys, found.routed, found.gaps)
+    return found, changes
+
+
+def _start(scenario: Scenario, stop_at: str | None, job: Job) -> tuple[str, Simulator, Plans]:
+    inputs, settings = Inputs(scenario, job), scenario.simulation
+    until_s = _stop_s(stop_at, settings.start_s, settings.end_s)
+    found, changes = find_equilibrium(inputs, job)
+    simulator = found.simulator
+    if until_s < settings.end_s:
+        with job.stage("simulation"):
+            simulator = drive_packets(
+                simulator.network, found.departures, changes, settings, until_s
+            )
+    return inputs.title, simulator, Plans(found.zones.id, found.journeys, found.routed, found.gaps)
 
 
 def demand_of_day(inputs: Inputs, job: Job) -> tuple[Demand, DayType]:
@@ -199,7 +216,7 @@ def demand_of_day(inputs: Inputs, job: Job) -> tuple[Demand, DayType]:
     noon_s = inputs.clock.instant(f"{date}T12:00")
     crowds = event_layers(
         inputs.network, demand, inputs.events, noon_s,
-        clock=inputs.clock, settings=scenario.demand, job=job,
+        days=2, clock=inputs.clock, settings=scenario.demand, job=job,
     )  # fmt: skip
     day_type = DayType(inputs.clock.calendar(np.array([noon_s]))[0][0])
     return Demand(demand.zones, demand.layers + crowds), day_type

@@ -48,11 +48,11 @@ def build_demand(
     settings, job = settings or DemandSettings(), job or Job()
     with job.stage("demand"):
         streets = Streets.of(network)
-        table = read_zones(settings.zones, settings.table, job) if settings.zones else None
+        table = read_zones(settings.zones, settings.zones_format, job) if settings.zones else None
         if (source := settings.trips if trips is None else trips) is not None:
             if settings.structures or (table is not None and "production" in table):
                 job.note("assumed", "demand", "The trips replace the totals and the structures.")
-            given = read_matrix(source, settings=settings.table, job=job)
+            given = read_matrix(source, settings=settings.trips_format, job=job)
             demand = _given(network, streets, table, given, settings, job)
         else:
             demand = _modelled(network, streets, table, settings, job)

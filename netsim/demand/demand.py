@@ -46,12 +46,15 @@ class Layer:
     trips: Floats
     """[origin, destination], in car equivalents."""
     profile: Floats
-    """[DayType, minute of the day]: the share of `trips` that leaves in that minute."""
+    """[DayType, minute of the day]: the share of `trips` that leaves in that minute.
+
+    It repeats after its last minute. A crowd's may span two days, so that it comes only once.
+    """
 
     def share(self, day_type: DayType, start_s: float = 0, end_s: float = DAY_S) -> float:
         """The share of `trips` that leaves between two times, in seconds after midnight."""
         left = np.concatenate([[0], np.cumsum(self.profile[day_type])])
-        start, end = np.interp([start_s, end_s], 60 * np.arange(DAY_MINUTES + 1), left)
+        start, end = np.interp([start_s, end_s], 60 * np.arange(len(left)), left)
         return float(end - start)
 
 

@@ -74,14 +74,16 @@ def event_layers(
     events: Sequence[Event],
     day_s: float,
     *,
+    days: int = 1,
     clock: Clock | None = None,
     settings: DemandSettings | None = None,
     job: Job | None = None,
 ) -> tuple[Layer, ...]:
     """The arrivals and departures that fall on the local day which holds the instant `day_s`.
 
-    `demand` must have the venues' zones, from `add_venues` or `build_demand`. The crowd comes
-    from the zones where ordinary trips start, and goes back to where they end.
+    With `days` above one, the profiles run on through the days that follow. `demand` must have the
+    venues' zones, from `add_venues` or `build_demand`. The crowd comes from the zones where
+    ordinary trips start, and goes back to where they end.
     """
     clock, settings = clock or Clock(), settings or DemandSettings()
     crowd, zones = settings.events, demand.zones
@@ -90,8 +92,8 @@ def event_layers(
     for event in events:
         day, start, end = clock.wall_s(np.array([day_s, event.start_s, event.end_s]))
         start, end = (time - day // DAY_S * DAY_S for time in (start, end))
-        coming = _surge(start - 60 * crowd.arrival_min, start, peak=0.65)
-        going = _surge(end, end + 60 * crowd.departure_min, peak=0.15)
+        coming = _surge(start - 60 * crowd.arrival_min, start, days, peak=0.65)
+        going = _surge(end, end + 60 * crowd.departure_min, days, peak=0.15)
         if (venue := _venue(zones, event)) is None or not (coming.any() or going.any()):
             continue
         cost = zone_skims(network, zones, job=job) if cost is None else cost
@@ -113,7 +115,7 @@ def _venue(zones: Zones, event: Event) -> int | None:
     return next((zone for zone in near.tolist() if zones.id[zone].startswith(_VENUE)), None)
 
 
-def _surge(start_s: float, end_s: float, peak: float) -> Floats:
-    """By minute of the day: a triangle between two times, with its top `peak` of the way along."""
-    along = np.clip((60.0 * np.arange(DAY_MINUTES + 1) - start_s) / (end_s - start_s), 0, 1)
+def _surge(start_s: float, end_s: float, days: int, peak: float) -> Floats:
+    """By minute: a triangle between two times, with its top `peak` of the way along."""
+    along = np.clip((60.0 * np.arange(days * DAY_MINUTES + 1) - start_s) / (end_s - start_s), 0, 1)
     return np.diff(np.where(along < peak, along**2 / peak, 1 - (1 - along) ** 2 / (1 - peak)))

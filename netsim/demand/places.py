@@ -39,7 +39,7 @@ class Places:
 
 
 def read_placed(
-    path: Path, columns: tuple[Column, ...], settings: TableSettings | None, job: Job
+    path: Path, columns: tuple[Column, ...], settings: TableSettings, job: Job
 ) -> Table:
     """Some columns of any table file or of GeoJSON, with those that `locate` needs."""
     features = path.suffix.lower() in (".geojson", ".json")

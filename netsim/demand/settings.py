@@ -89,8 +89,10 @@ class DemandSettings(Settings):
     """How many zones to make where neither a file nor the map has any."""
     trips: ScenarioPath | None = None
     structures: ScenarioPath | None = None
-    table: TableSettings | None = None
-    """How to read these three files, where their contents do not settle it."""
+    zones_format: TableSettings = Field(default_factory=TableSettings)
+    """How to read the file, where its contents do not settle it. So too the next two."""
+    trips_format: TableSettings = Field(default_factory=TableSettings)
+    structures_format: TableSettings = Field(default_factory=TableSettings)
     unit: Literal["vehicles", "people"] = "vehicles"
     """What `trips` and the totals in `zones` count."""
     round_trips: bool = True

@@ -91,7 +91,7 @@ def structure_ends(
 def _from_table(
     path: Path, network: Network, kinds: list[str], settings: DemandSettings, job: Job
 ) -> Structures:
-    table = read_placed(path, _COLUMNS, settings.table, job)
+    table = read_placed(path, _COLUMNS, settings.structures_format, job)
     spelling = {kind.lower(): kind for kind in kinds}
     kind = np.array([spelling.get(text.lower(), "") for text in table["kind"]], object)
     remedy = f"use one of {', '.join(kinds)}, or give the kind's own rates under [demand.rates]."

@@ -23,7 +23,7 @@ _COLUMNS = (
 )
 
 
-def read_zones(path: Path, settings: TableSettings | None, job: Job) -> Table:
+def read_zones(path: Path, settings: TableSettings, job: Job) -> Table:
     """The checked table of zones. It has both `production` and `attraction`, or neither."""
     table = read_placed(path, _COLUMNS, settings, job)
     totals = [name for name in ("production", "attraction") if name in table]

@@ -57,7 +57,7 @@ def totals_table(comparison: Comparison) -> pd.DataFrame:
     return totals.set_axis(["Total", "A", "B", "Change", "Change, %"], axis=1)
 
 
-def comparison_page(comparison: Comparison, job: Job) -> Page:
+def comparison_page(comparison: Comparison, job: Job | None = None) -> Page:
     a, b = comparison.a, comparison.b
     page = Page(b.name, f"Simulated traffic, {period(b.loading)}. A: {a.name}. B: {b.name}.")
     for side, run, other in (("A", a, b), ("B", b, a)):
@@ -90,7 +90,8 @@ def comparison_page(comparison: Comparison, job: Job) -> Page:
     page.heading("When it changed")
     page.figure(_course(comparison), "Vehicles on the roads, and those of them that are delayed.")
     page.notes(dict.fromkeys(a.notes + b.notes))
-    page.timings(job.seconds)
+    if job:
+        page.timings(job.seconds)
     return page
 
 

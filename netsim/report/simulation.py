@@ -27,7 +27,7 @@ _MAP_VALUES = 1_000_000
 """Frames times links, beyond which frames span several slots to keep the page light."""
 
 
-def simulation_page(simulation: Simulation, job: Job) -> Page:
+def simulation_page(simulation: Simulation, job: Job | None = None) -> Page:
     network, loading, totals = simulation.network, simulation.loading, simulation.totals
     page = Page(simulation.name, f"Simulated traffic, {period(loading)}")
     counts = {"Trips": totals.trips, "Finished": totals.finished}
@@ -72,7 +72,8 @@ def simulation_page(simulation: Simulation, job: Job) -> Page:
         titles = ["Link", "Street", "First", "Last", "Releases"]
         page.table(locks.head(TABLE_ROWS).set_axis(titles, axis=1))
     page.notes(simulation.notes)
-    page.timings(job.seconds)
+    if job:
+        page.timings(job.seconds)
     return page
 
 

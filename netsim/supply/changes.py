@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterator, Sequence
 from dataclasses import fields, replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,9 @@ from netsim.observations.events import Event
 from netsim.supply.conditions import LinkChange
 from netsim.supply.settings import Change, NewLink
 
+_Problem: TypeAlias = tuple[int, str]
+"""An entry's position among the changes, and what is wrong with it."""
+
 
 def apply_changes(
     network: Network,
@@ -36,9 +40,12 @@ def apply_changes(
 
     Old links keep their rows, and old trips stay as they were, so that two runs compare well.
     """
-    _refuse([*_new_link_problems(network, changes), *_zone_problems(demand.zones, changes)])
-    changed = _with_links(network, [change.add_link for change in changes if change.add_link])
-    on_roads = link_changes(changed, changes)
+    problems = list(_new_link_problems(network, changes))
+    unsound = {number for number, _ in problems}
+    new = [c.add_link for number, c in enumerate(changes) if c.add_link and number not in unsound]
+    changed = _with_links(network, new)
+    on_roads, on_links = _on_links(changed, changes)
+    _refuse([*problems, *on_links, *_zone_problems(demand.zones, changes)])
     for change in changes:
         if change.demand_factor is not None:
             demand = _scaled(demand, change, change.demand_factor)
@@ -48,13 +55,21 @@ def apply_changes(
         if (crowd := change.event)
     ]
     demand = add_venues(network, demand, events, settings, job=job)
-    crowds = event_layers(network, demand, events, 0, settings=settings, job=job)
+    crowds = event_layers(network, demand, events, 0, days=2, settings=settings, job=job)
     return changed, Demand(_on(changed, demand.zones), demand.layers + crowds), on_roads
 
 
 def link_changes(network: Network, changes: Sequence[Change]) -> tuple[LinkChange, ...]:
     """What the changes do to the links of a network that already has any new ones."""
-    found, problems = list[LinkChange](), list[tuple[int, str]]()
+    found, problems = _on_links(network, changes)
+    _refuse(problems)
+    return found
+
+
+def _on_links(
+    network: Network, changes: Sequence[Change]
+) -> tuple[tuple[LinkChange, ...], list[_Problem]]:
+    found, problems = list[LinkChange](), list[_Problem]()
     for number, change in enumerate(changes):
         if change.add_link:
             rows = network.link_rows([link_id for link_id, _, _ in _ways(change.add_link)])
@@ -65,8 +80,7 @@ def link_changes(network: Network, changes: Sequence[Change]) -> tuple[LinkChang
                 found.append(_link_change(network, change, found))
             except InputError as error:
                 problems.append((number, str(error)))
-    _refuse(problems)
-    return tuple(found)
+    return tuple(found), problems
 
 
 def describe(change: Change) -> str:
@@ -99,7 +113,7 @@ def _some(ids: Sequence[str] | Texts) -> str:
     return ", ".join(ids[:4]) + (f" and {len(ids) - 4} more" if len(ids) > 4 else "")
 
 
-def _refuse(problems: Sequence[tuple[int, str]]) -> None:
+def _refuse(problems: Sequence[_Problem]) -> None:
     if problems:
         lines = (f"[[changes]] entry {number + 1}: {text}" for number, text in sorted(problems))
         raise InputError("\n".join(lines))
@@ -163,7 +177,7 @@ def _ways(new: NewLink) -> list[tuple[str, str, str]]:
     return [(new.id, new.from_node, new.to_node), *back]
 
 
-def _new_link_problems(network: Network, changes: Sequence[Change]) -> Iterator[tuple[int, str]]:
+def _new_link_problems(network: Network, changes: Sequence[Change]) -> Iterator[_Problem]:
     taken, nodes = set(network.links.id), set(network.nodes.id)
     for number, change in enumerate(changes):
         if new := change.add_link:
@@ -177,7 +191,7 @@ def _new_link_problems(network: Network, changes: Sequence[Change]) -> Iterator[
                 taken.add(link_id)
 
 
-def _zone_problems(zones: Zones, changes: Sequence[Change]) -> Iterator[tuple[int, str]]:
+def _zone_problems(zones: Zones, changes: Sequence[Change]) -> Iterator[_Problem]:
     for number, change in enumerate(changes):
         if unknown := sorted(set(change.zones) - set(zones.id)):
             yield number, f"there are no zones {_some(unknown)}. The ids are {_some(zones.id)}."
@@ -250,14 +264,15 @@ def _scaled(demand: Demand, change: Change, factor: float) -> Demand:
     midnight_s = (change.start_s // DAY_S + 1) * DAY_S
     end_s = change.end_s if "end" in change.model_fields_set else midnight_s
     end_s = min(end_s, change.start_s + DAY_S)  # A profile repeats every day.
-    during = window(change.start_s, end_s) * (end_s - change.start_s) / 60
+    during = window(change.start_s, end_s)[0] * (end_s - change.start_s) / 60
+    by_minute = 1 + (factor - 1) * during.round(9)
     named = (
         np.isin(demand.zones.id, change.zones) if change.zones else np.ones(len(demand.zones), bool)
     )
     chosen = named[:, None] | named
     scaled = [
-        Layer(layer.name, layer.trips * chosen, layer.profile * (1 + (factor - 1) * during).clip(0))
-        for layer in demand.layers
+        Layer(old.name, old.trips * chosen, old.profile * np.resize(by_minute, old.profile.shape))
+        for old in demand.layers
     ]
     rest = [replace(layer, trips=layer.trips * ~chosen) for layer in demand.layers]
     return Demand(demand.zones, (*scaled, *rest) if change.zones else tuple(scaled))

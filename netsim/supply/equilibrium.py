@@ -9,7 +9,7 @@ import numpy as np
 from netsim.core.arrays import Floats, Ints
 from netsim.core.clock import DayType
 from netsim.core.job import Job
-from netsim.demand.demand import Demand
+from netsim.demand.demand import Demand, Zones
 from netsim.network.network import Network
 from netsim.paths.routes import Routes
 from netsim.paths.timed import no_price
@@ -44,6 +44,7 @@ _OVERLOADED = 0.25
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
+    zones: Zones
     journeys: Journeys
     routed: Ints
     """By row of `departures`: its journey. The other journeys have no route."""
@@ -81,6 +82,7 @@ def equilibrate(
     simulator, loading = drivers.drive(settings)
     gaps, warm_ups = list[float](), 0
     if settings.spillback and settings.iterations > 1 and _is_jammed(simulator, loading):
+        del simulator, loading  # On a large map, two runs at once would take gigabytes more.
         warm_ups = _warm_up(drivers, settings, job)
         simulator, loading = drivers.drive(settings)
     for iteration in job.track(range(warm_ups + 1, settings.iterations + 1), "Iterations"):
@@ -92,9 +94,12 @@ def equilibrate(
             text = f"The gap is still {offers.gap:.1%}, above the {settings.gap:.1%} asked for."
             job.note("warning", "equilibrium", f"{text} Raise `iterations` under `[simulation]`.")
             break
+        del simulator, loading
         drivers.move(offers, iteration, settings.spillback)
         simulator, loading = drivers.drive(settings)
-    return Equilibrium(journeys, routed, drivers.departures, simulator, loading, np.array(gaps))
+    return Equilibrium(
+        demand.zones, journeys, routed, drivers.departures, simulator, loading, np.array(gaps)
+    )
 
 
 def drive_packets(

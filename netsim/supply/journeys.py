@@ -49,7 +49,8 @@ def draw_journeys(
 ) -> Journeys:
     """The trips of the settings' period that use a road.
 
-    Each layer has random numbers of its own, so adding one leaves the others' trips as they were.
+    Each layer has random numbers of its own, so adding a layer or a zone leaves the other trips
+    as they were.
     """
     zones = demand.zones
     count, links = zones.origins.shape
@@ -64,16 +65,18 @@ def draw_journeys(
     for layer, share in zip(demand.layers, shares, strict=True):
         by_minute += share * layer.trips[on_road].sum()
         flows += np.count_nonzero(layer.trips) * share.any()
-    size = packets.packet_size(by_minute, links, settings)
-    most = max(_SEARCH_BUDGET // (links * count), _FEWEST_FIRST_LINKS)
+    size, thin = packets.packet_size(by_minute, links, settings), flows > packets.MANY_FLOWS
+    # A power of two, so that a few more links or zones seldom change the sample.
+    most = 2 ** round(np.log2(max(_SEARCH_BUDGET / (links * count), _FEWEST_FIRST_LINKS)))
     first_links = _at_most(zones.origins, most, np.random.default_rng(seed))
 
     parts = [np.empty((6, 0))]
     for number, (layer, share) in enumerate(zip(demand.layers, shares, strict=True)):
         rng, left = np.random.default_rng([seed, number]), np.append(0, np.cumsum(share))
         trips = (left[-1] * layer.trips * on_road).ravel()
-        cell, vehicles, along = packets.split(trips, size, rng, thin=flows > packets.MANY_FLOWS)
-        start, end = np.divmod(cell, count)
+        cells = np.flatnonzero(trips)
+        flow, vehicles, along = packets.split(trips[cells], size, rng, thin=thin)
+        start, end = np.divmod(cells[flow], count)
         origin = _draw_places(first_links, zones, start, links, rng)
         destination = _draw_places(zones.destinations, zones, end, links + count, rng)
         depart_s = np.interp(along * left[-1], left, edges_s)

@@ -10,6 +10,8 @@ MANY_FLOWS = 50_000
 """Up to this many flows, each gets a packet however small it is."""
 
 _PACKETS_AN_HOUR = 50_000
+_PACKETS_IN_ALL = 300_000
+"""Bounds the memory of the routes, on a large map over a long period."""
 _LARGEST_PACKET = 10.0
 
 
@@ -22,7 +24,8 @@ def packet_size(by_minute: Floats, links: int, settings: SimulationSettings) -> 
     if settings.packet_vehicles is not None:
         return settings.packet_vehicles
     busiest_hour = np.convolve(by_minute, np.ones(60)).max()
-    return float(np.clip(busiest_hour // max(_PACKETS_AN_HOUR, 2 * links), 1, _LARGEST_PACKET))
+    size = max(busiest_hour // max(_PACKETS_AN_HOUR, 2 * links), by_minute.sum() // _PACKETS_IN_ALL)
+    return float(np.clip(size, 1, _LARGEST_PACKET))
 
 
 def cut(
