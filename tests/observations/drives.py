@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from netsim.network.geometry import Shapes, link_bearings
 from netsim.observations.records import Probes
@@ -65,3 +66,10 @@ def fixes_at(time_s, x, y, vehicle=None):
     return Probes(
         ids, vehicle, time_s, *PLANE.degrees(x, y), unknown, unknown, np.ones(len(x), bool)
     )
+
+
+def as_table(probes):
+    """The fixes as a user's table."""
+    columns = {"time": pd.to_datetime(probes.time_s, unit="s", utc=True)}
+    columns |= {"vehicle_id": probes.vehicle_id[probes.vehicle]}
+    return pd.DataFrame(columns | {"lon": probes.lon, "lat": probes.lat})

@@ -27,7 +27,7 @@ _BLOCK_FIXES = 10_000
 _SAMPLE_STRETCH, _SAMPLE_STRETCHES = 20, 250
 _LEAST_NOISE_M, _MOST_NOISE_M = 5.0, 30.0
 _LEARNING_ROUNDS = 3
-_HEADING_NOISE_DEG = 15.0
+_HEADING_NOISE_DEG, _ALONG_SHARE = 15.0, 0.8
 _WALKING_MS = 1.5
 """Below this speed a receiver's heading wanders."""
 _MISFIT_BEAM = 6.0
@@ -71,6 +71,8 @@ def match(
     with job.stage("match"):
         matcher = Matcher(network, max_gap_s=max_gap_s, parked_s=parked_s)
         traversals = matcher.match(probes, matcher.measure(probes, noise_m), job=job)
+    if not traversals.receiver.true_heading:
+        job.note("warning", "probes", "Their headings do not follow the roads, and are not used.")
     placed = len(traversals.fixes.row)
     if placed < 0.5 * (occupied := int(probes.occupied.sum())):
         job.note(
@@ -124,7 +126,8 @@ class Matcher:
             # Half of a normal error is within 0.67 deviations; a side road is often nearer still.
             noise_m = np.median(distance_m) / 0.6 if len(distance_m) >= 20 else Receiver().noise_m
             noise_m = float(np.clip(noise_m, _LEAST_NOISE_M, _MOST_NOISE_M))
-        receiver = Receiver(_positive("The GPS noise", noise_m))
+        noise_m = _positive("The GPS noise", noise_m)
+        receiver = Receiver(noise_m, self._follows_roads(sample, 4 * noise_m))
         for _ in range(_LEARNING_ROUNDS if len(sample.lon) >= LEAST_SAMPLE else 0):
             trips = self.match(sample, receiver, job=Job(threads=1))
             link = trips.link[trips.fixes.row]
@@ -163,9 +166,23 @@ class Matcher:
             steps = Steps.empty(len(chosen), room)
             while not decode(self._roads, trace, states, noise_m, tree, steps, chosen):
                 steps = Steps.empty(len(chosen), 4 * len(steps.links))
-            return self._trips(probes, fixes, states, steps, np.flatnonzero(chosen), receiver)
+            trips = self._trips(probes, fixes, states, steps, np.flatnonzero(chosen), receiver)
+            moved = np.bincount(trips.trip, trips.share * self._roads.length_m[trips.link]) > 1
+            if pinned is not None:
+                moved[trips.trip[trips.fixes.row[pinned[trips.fixes.probe] >= 0]]] = True
+            return trips.take(moved[trips.trip])
 
         return Matched.join(job.map(match_block, blocks, "GPS traces"))
+
+    def _follows_roads(self, probes: Probes, radius_m: float) -> bool:
+        """Whether headings mostly point along a road. Some feeds write zero for an unknown one."""
+        moving = np.isfinite(probes.heading_deg) & ~(probes.speed_ms < _WALKING_MS)
+        lon, lat = probes.lon[moving], probes.lat[moving]
+        near, along = (
+            self._locator.nearest(lon, lat, bearing, tolerance_deg=45, max_distance_m=radius_m).link
+            for bearing in (None, probes.heading_deg[moving])
+        )
+        return bool(np.sum(along >= 0) >= _ALONG_SHARE * np.sum(near >= 0))
 
     def _states(
         self, probes: Probes, fixes: Ints, receiver: Receiver, pinned: Ints | None
@@ -178,10 +195,12 @@ class Matcher:
         misfit = 3.5 * np.log1p((near.distance_m / noise_m) ** 2 / 6)
         misfit += receiver.side_misfit(self._roads.length_m[near.link], near.fraction)
         speed_ms, heading_deg = probes.speed_ms[fixes], probes.heading_deg[fixes]
-        if not np.isnan(heading_deg).all():
+        if receiver.true_heading and not np.isnan(heading_deg).all():
             off = signed_angle(heading_deg[fix] - near.bearing_deg) / _HEADING_NOISE_DEG
-            trust = np.where(speed_ms < _WALKING_MS, 0.3, 1.0)[fix]
-            misfit += np.nan_to_num(trust * np.minimum(2 * np.log1p(off**2 / 3), 5.5))
+            x, y = self._plane.metres(probes.lon[fixes], probes.lat[fixes])
+            stayed = np.hypot(*np.diff([x, y], prepend=np.inf)) < 4 * noise_m
+            standing = np.where(np.isnan(speed_ms), stayed, speed_ms < _WALKING_MS)
+            misfit += np.nan_to_num(np.where(standing, 0.4, 2.0)[fix] * np.log1p(off**2 / 3))
         if not np.isnan(speed_ms).all():
             speeding = speed_ms[fix] / self._speed_ms[near.link] - 1.3
             misfit += np.minimum(4 * np.fmax(speeding, 0), 2)
@@ -220,10 +239,7 @@ class Matcher:
         share[row[first]] -= placed.fraction[first]
         enter_s, leave_s = share_time(trip, placed, self._expected_s[link])
         vehicle = np.repeat(probes.vehicle[fix], sizes)
-        moved = np.bincount(trip, share * self._roads.length_m[link]) > 1
-        return Matched(vehicle, trip, link, enter_s, leave_s, share, placed, receiver).take(
-            moved[trip]
-        )
+        return Matched(vehicle, trip, link, enter_s, leave_s, share, placed, receiver)
 
 
 def take_fixes(probes: Probes, rows: Ints) -> Probes:

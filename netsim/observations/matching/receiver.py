@@ -1,6 +1,6 @@
 """What a feed's own fixes tell of how it errs, and of where along a link its vehicles dwell."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,8 @@ class Receiver:
 
     noise_m: float = 10.0
     """The standard deviation of a fix's error in each direction."""
+    true_heading: bool = True
+    """False where its headings say nothing of the way that a vehicle drives."""
     lean: float = 0.0
     """The log odds that a fix at a junction was made before it rather than after.
 
@@ -37,7 +39,7 @@ class Receiver:
         seen /= np.arange(1, _STRETCHES + 1)[:, None]
         np.add.at(seen, self._stretch(length_m, fraction, signalled), 1)
         seen /= seen.sum(axis=2, keepdims=True)
-        return Receiver(self.noise_m, lean, np.cumsum(seen, axis=2) - seen / 2)
+        return replace(self, lean=lean, progress_by_stretch=np.cumsum(seen, axis=2) - seen / 2)
 
     def side_misfit(self, length_m: Floats, fraction: Floats) -> Floats:
         """The cost of lying on the rarer side of a junction."""

@@ -120,7 +120,8 @@ def decode(
                 straight_m[alive[i]] = np.sqrt((x[fix] - x[then]) ** 2 + (y[fix] - y[then]) ** 2)
             # The longer the step, the less surprising a detour.
             gap_s = time_s[fix] - time_s[fix_of[best]]
-            scale_m = noise_m + 0.4 * gap_s + 0.06 * min(straight_m[best], _TOP_SPEED_MS * gap_s)
+            scale_m = noise_m + 0.06 * min(straight_m[best], _TOP_SPEED_MS * gap_s)
+            scale_m += gap_s * min(0.25 + gap_s / 200, 1.0)
             for beam in (_NARROW_BEAM, _BREAK_COST):
                 sources, limit_m = 0, -np.inf
                 for i in range(living):
