@@ -7,10 +7,12 @@ import pandas as pd
 
 from netsim.api.inputs import Inputs
 from netsim.api.scenario import Scenario, ScenarioSource, load_scenario
-from netsim.api.simulate import _demand_of_day
+from netsim.api.simulate import demand_of_day
 from netsim.core.files import AnyPath, whole_folder
 from netsim.core.job import Job, Note
+from netsim.core.toml import parse_settings
 from netsim.guidance.loop.loop import ClosedLoop
+from netsim.guidance.loop.settings import GuidanceSettings
 from netsim.guidance.loop.trial import Trial
 from netsim.supply.changes import apply_changes, describe, link_changes
 from netsim.supply.equilibrium import equilibrate
@@ -45,6 +47,7 @@ class Guidance:
         return {
             "synthetic": True,
             "trips": float(self.loop.departures.vehicles.sum()),
+            "unguided_trip_s": float(self.trial.days.unguided_trip_s.mean()),
             "detectors": len(self.loop.sensed),
             "replications": self.loop.settings.replications,
             "savings": self.savings().to_dict("records"),
@@ -60,12 +63,21 @@ class Guidance:
         return f"<Guidance in {self.name}: {len(self.trial.days):,} guided days>"
 
 
-def guide(scenario: ScenarioSource, *, job: Job | None = None) -> Guidance:
+def guide(
+    scenario: ScenarioSource, *, replications: int | None = None, job: Job | None = None
+) -> Guidance:
     """Drive a scenario with each advice and share of `[guidance]`, and again without advice.
 
     Its changes to roads are incidents that neither the drivers nor the advice expect.
+
+    Args:
+        replications: The days to drive for each case, in place of the scenario's.
     """
     scenario, job = load_scenario(scenario), job or Job()
+    if replications is not None:
+        keys = scenario.guidance.model_dump() | {"replications": replications}
+        settings = parse_settings(GuidanceSettings, keys, origin="The call")
+        scenario = scenario.model_copy(update={"guidance": settings})
     loop = closed_loop(scenario, job=job)
     with job.stage("closed loop"):
         trial = Trial.run(loop, scenario.seed, job)
@@ -79,7 +91,7 @@ def closed_loop(scenario: ScenarioSource, *, job: Job | None = None) -> ClosedLo
     """Find the drivers' habits on a day without the incidents: the slow part, done once."""
     scenario, job = load_scenario(scenario), job or Job()
     inputs, period = Inputs(scenario, job), scenario.simulation
-    demand, day_type = _demand_of_day(inputs, job)
+    demand, day_type = demand_of_day(inputs, job)
     network, demand, incidents = apply_changes(
         inputs.network, demand, scenario.changes, scenario.demand, job
     )

@@ -54,7 +54,8 @@ class Adviser:
         times = self.expect(reports, now_s)
         if self._strategy != "spread":
             return self._better(times, plans, depart_s)
-        charged = self._ledger.charge(times, reports.end_s)
+        usual_s = self._loop.times.usual(now_s, _HORIZON_SLOTS, clock=CLOCK)
+        charged = self._ledger.charge(times, usual_s)
         wanting = self._better(charged, plans, depart_s)
         # Those who gain most get the room first.
         batches = np.array_split(wanting.row[np.argsort(-wanting.gain_s, kind="stable")], _ROUNDS)
@@ -64,7 +65,7 @@ class Adviser:
             row = batch[some]
             self._ledger.book(times, routes, depart_s[row], vehicles[row])
             self._ledger.book(times, plans.take(row), depart_s[row], -vehicles[row])
-            charged = self._ledger.charge(times, reports.end_s)
+            charged = self._ledger.charge(times, usual_s)
             given.append(Diversions(row, routes, gain_s))
         rows, parts, gains_s = zip(*given, strict=True)
         return Diversions(np.concatenate(rows), Routes.join(parts), np.concatenate(gains_s))

@@ -59,7 +59,9 @@ class City:
             slot_s=period.slot_s,
             settings=period,
         )
-        self._detectors = Detectors(loop.network, loop.sensed, period.start_s, period.slot_s, rng)
+        self._detectors = Detectors(
+            loop.network, loop.sensed, period, loop.settings.speed_error, rng
+        )
         self._in_force: list[LinkChange] = []
         self._diverted = np.zeros(len(drivers.depart_s), np.bool_)
 
@@ -105,19 +107,22 @@ class City:
         self._detectors.deliver(report)
 
     def _advising(self) -> _Process:
-        """Each cycle, advise those under way and those about to leave, until the roads are empty."""
-        env, depart_s, cycle_s = self._env, self._drivers.depart_s, self._loop.settings.cycle_s
-        last_s, left = self._loop.simulation.end_s + RUN_OUT_S, 0
-        while env.now < last_s:
-            # A report that is due at this very moment goes first.
-            while env.peek() == env.now:
+        """Each cycle, advise those under way and those about to leave, until the roads are empty.
+
+        Cycles keep step with the reports' arrival, so that no report waits longer than it must.
+        """
+        env, period, settings = self._env, self._loop.simulation, self._loop.settings
+        first_s = period.start_s + (settings.report_delay_s % settings.cycle_s or settings.cycle_s)
+        last_s, depart_s, left = period.end_s + RUN_OUT_S, self._drivers.depart_s, 0
+        for next_s in (*np.arange(first_s, last_s, settings.cycle_s).tolist(), last_s):
+            while env.peek() == env.now:  # A report that is due at this very moment goes first.
                 yield env.timeout(0)
             if left == len(depart_s) and not len(self._now().under_way().packet):
-                return
-            leaving = np.arange(left, np.searchsorted(depart_s, env.now + cycle_s))
+                break
+            leaving = np.arange(left, np.searchsorted(depart_s, next_s))
             self._cycle(leaving)
             left += len(leaving)
-            yield self._until(min(env.now + cycle_s, last_s))
+            yield self._until(next_s)
         self._now()
 
     def _cycle(self, leaving: Ints) -> None:

@@ -8,8 +8,7 @@ from netsim.core.arrays import Floats, Ints
 from netsim.network.network import Network
 from netsim.observations.records import Counts
 from netsim.supply.loading import Loading
-
-_SPEED_ERROR = 0.05
+from netsim.supply.settings import SimulationSettings
 
 
 def busiest_links(network: Network, usual: Loading, share: float) -> Ints:
@@ -29,20 +28,25 @@ class Report(NamedTuple):
 
 
 class Detectors:
-    """Measures slots one after another from `start_s`, and keeps the reports that have arrived."""
+    """Measures a period's slots one after another, and keeps the reports that have arrived."""
 
     def __init__(
-        self, network: Network, link: Ints, start_s: float, slot_s: float, rng: np.random.Generator
+        self,
+        network: Network,
+        link: Ints,
+        period: SimulationSettings,
+        speed_error: float,
+        rng: np.random.Generator,
     ) -> None:
-        self._network, self._link, self._rng = network, link, rng
-        self._start_s, self._slot_s = int(start_s), int(slot_s)
+        self._network, self._link, self._speed_error, self._rng = network, link, speed_error, rng
+        self._start_s, self._slot_s = int(period.start_s), int(period.slot_s)
         self._arrived: list[Report] = []
 
     def measure(self, loading: Loading) -> Report:
         """The report on a loading's first slot. Where nobody left, there is no speed."""
         link = self._link
         speed_ms = self._network.links.length_m[link] / loading.observed_time_s[0, link].clip(1e-3)
-        error = self._rng.lognormal(0, _SPEED_ERROR, len(link))
+        error = self._rng.lognormal(0, self._speed_error, len(link))
         return Report(loading.outflow[0, link], speed_ms * error)
 
     def deliver(self, report: Report) -> None:

@@ -33,7 +33,7 @@ class Drivers:
         *,
         share: float,
         compliance: float,
-        demand_factor: float,
+        demand_factor: Floats | float,
     ) -> "Drivers":
         """A day of the usual packets. Those guided at one share are guided at every larger one."""
         start_s, end_s = period_s
@@ -45,4 +45,6 @@ class Drivers:
         guided = rng.random(count) < share
         follows = guided & (rng.random(count) < compliance)
         habits = usual.routes.take(usual.route[order])
-        return cls(habits, depart_s[order], demand_factor * usual.vehicles[order], guided, follows)
+        return cls(
+            habits, depart_s[order], (demand_factor * usual.vehicles)[order], guided, follows
+        )

@@ -6,10 +6,13 @@ so that the next driver is offered another road, or left on the usual one.
 
 import numpy as np
 
-from netsim.core.arrays import Floats
+from netsim.core.arrays import Floats, Ints
 from netsim.core.clock import SLOT_S
 from netsim.paths.routes import Routes
 from netsim.paths.travel_times import TravelTimes
+
+_WEIGHT = 3.0
+"""On the delay that bookings add. A queue also holds up those behind, whom its cause ignores."""
 
 
 class Ledger:
@@ -31,20 +34,22 @@ class Ledger:
         enter_s = depart_s[route] + run_s[:-1] - run_s[routes.first[route]]
         np.add.at(self._added, (self._slot(enter_s), routes.links), vehicles[route])
 
-    def charge(self, times: TravelTimes, reported_s: float) -> TravelTimes:
-        """The times with the delay of what is booked after `reported_s`, which no report holds."""
-        wanted = self._slot(times.start_s + times.slot_s * (np.arange(len(times.seconds)) + 0.5))
-        first = min(int(self._slot(np.array(reported_s))), wanted[0])
-        rows = slice(first, wanted[-1] + 1)
-        link = np.flatnonzero((self._added[rows] > 0).any(axis=0))
-        usual, capacity_vps = self._usual[rows, link], self._capacity_vps[link]
-        with_s = queueing_s(np.maximum(usual + self._added[rows, link], 0), capacity_vps)
+    def charge(self, times: TravelTimes, usual_s: Floats) -> TravelTimes:
+        """The times, raised where they lack the delay that the bookings add to `usual_s`."""
+        slot = self._slot(times.start_s + times.slot_s * (np.arange(len(times.seconds)) + 0.5))
+        added = self._added[: slot[-1] + 1]
+        link = np.flatnonzero((added > 0).any(axis=0))
+        usual, capacity_vps = self._usual[: len(added), link], self._capacity_vps[link]
+        with_s = queueing_s(np.maximum(usual + added[:, link], 0), capacity_vps)
+        delay_s = _WEIGHT * (with_s - queueing_s(usual, capacity_vps))[slot]
         seconds = times.seconds.copy()
-        seconds[:, link] += np.maximum(with_s - queueing_s(usual, capacity_vps), 0)[wanted - first]
+        raised_s = np.maximum(seconds[:, link], usual_s[:, link] + delay_s)
+        seconds[:, link] = np.where(delay_s > 0, raised_s, seconds[:, link])
         return TravelTimes(times.start_s, times.slot_s, seconds)
 
-    def _slot(self, time_s: Floats) -> np.ndarray:
-        return np.clip((time_s - self._start_s) // SLOT_S, 0, len(self._usual) - 1).astype(np.int64)
+    def _slot(self, time_s: Floats) -> Ints:
+        slot = ((time_s - self._start_s) // SLOT_S).astype(np.int64)
+        return np.clip(slot, 0, len(self._usual) - 1)
 
 
 def queueing_s(vehicles: Floats, capacity_vps: Floats) -> Floats:

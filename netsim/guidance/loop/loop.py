@@ -24,6 +24,7 @@ from netsim.paths.pathfinder import Pathfinder
 from netsim.supply.conditions import LinkChange
 from netsim.supply.departures import Departures
 from netsim.supply.equilibrium import Equilibrium
+from netsim.supply.journeys import Journeys
 from netsim.supply.settings import SimulationSettings
 
 
@@ -34,6 +35,8 @@ class ClosedLoop:
     network: Network
     departures: Departures
     """A usual day's packets, on the routes that their drivers take by habit."""
+    journeys: Journeys
+    """By row of `departures`: its zones."""
     incidents: tuple[LinkChange, ...]
     """What happens to the roads. The advice is told nothing of it."""
     simulation: SimulationSettings
@@ -77,6 +80,7 @@ class ClosedLoop:
         return cls(
             network,
             usual.departures,
+            usual.journeys.take(usual.routed),
             tuple(incidents),
             state.settings,
             settings,
@@ -92,13 +96,13 @@ class ClosedLoop:
         *,
         share: float = 0.0,
         advice: Strategy = "spread",
-        demand_factor: float = 1.0,
+        demand_factor: Floats | float = 1.0,
         changes: Sequence[LinkChange] = (),
     ) -> Day:
         """Drive the day of a seed, with a share of the drivers guided.
 
         Args:
-            demand_factor: On the vehicles of every trip.
+            demand_factor: On the vehicles of all rows of `departures`, or of each.
             changes: Besides the incidents, and as unknown to the advice as they are.
         """
         if not 0 <= share <= 1:
@@ -123,7 +127,7 @@ class ClosedLoop:
         *,
         share: float,
         advice: Strategy = "spread",
-        demand_factor: float = 1.0,
+        demand_factor: Floats | float = 1.0,
         changes: Sequence[LinkChange] = (),
     ) -> Savings:
         """Drive one day with advice and again without, and compare them."""

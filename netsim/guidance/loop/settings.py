@@ -39,6 +39,8 @@ class GuidanceSettings(Settings):
 
     sensed_share: _SomeShare = 0.3
     """Of the links, those with a detector: the ones on which most is driven."""
+    speed_error: NonNegativeFloat = 0.05
+    """The standard deviation of the log of a reported speed."""
     report_delay_s: NonNegativeFloat = 60.0
     """From the end of a slot to when its report arrives."""
     cycle_s: Annotated[int, Field(ge=30)] = 300
