@@ -1,6 +1,7 @@
 """The whole chain in one call: calibrate, forecast, route, and ask how robust the forecast is."""
 
 from dataclasses import dataclass, replace
+from html import escape
 
 import numpy as np
 import pandas as pd
@@ -13,12 +14,14 @@ from netsim.api.synthetic import synthetic_counts
 from netsim.core.arrays import Floats
 from netsim.core.clock import DAY_S, SLOT_S
 from netsim.core.errors import InputError
+from netsim.core.files import AnyPath, whole_folder
 from netsim.core.job import Job, Note
 from netsim.forecast.forecast import Forecast
 from netsim.forecast.model import Model
 from netsim.guidance.route import Route
 from netsim.guidance.router import Router
 from netsim.observations.records import Counts, Probes
+from netsim.tables.write import write_table
 
 _EXAMPLE_TRIPS = 40
 
@@ -46,6 +49,19 @@ class Run:
     """All that the detectors saw, before the issue time and after it."""
     notes: tuple[Note, ...]
     seconds: dict[str, float]
+
+    def save(self, folder: AnyPath) -> None:
+        """Write `model/`, `forecast.parquet` and `routes.csv` into a folder."""
+        with whole_folder(folder) as draft:
+            self.model.save(draft / "model")
+            self.forecast.save(draft / "forecast.parquet")
+            write_table(self.routes, draft / "routes.csv")
+
+    def __repr__(self) -> str:
+        return f"<Run of {self.title}: {self.model!r}, {self.forecast!r}>"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{escape(repr(self.model)[1:-1])}.</p>{self.forecast._repr_html_()}"
 
 
 def run(scenario: ScenarioSource = DEFAULT_EXAMPLE, *, job: Job | None = None) -> Run:

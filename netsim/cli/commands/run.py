@@ -17,15 +17,12 @@ def command(
     from netsim.api.run import run
     from netsim.core.files import whole_folder
     from netsim.report.run import run_page
-    from netsim.tables.write import write_table
 
     job = start(threads)
     with whole_folder(out) as draft:
         result = run(scenario, job=job)
         with job.stage("write"):
-            result.model.save(draft / "model")
-            result.forecast.save(draft / "forecast.parquet")
-            write_table(result.routes, draft / "routes.csv")
+            result.save(draft)
         with job.stage("report"):
             run_page(result).save(draft / "report.html")
     model, report = result.model, out / "report.html"
