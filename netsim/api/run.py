@@ -21,6 +21,8 @@ from netsim.forecast.model import Model
 from netsim.guidance.route import Route
 from netsim.guidance.router import Router
 from netsim.observations.records import Counts, Probes
+from netsim.studies.quick import ratio_study
+from netsim.studies.study import Study
 from netsim.tables.write import write_table
 
 _EXAMPLE_TRIPS = 40
@@ -45,6 +47,8 @@ class Run:
     forecast: Forecast
     routes: pd.DataFrame
     example: ExampleTrip | None
+    study: Study | None
+    """How far the forecast moves when the dividing ratios are wrong."""
     counts: Counts | None
     """All that the detectors saw, before the issue time and after it."""
     notes: tuple[Note, ...]
@@ -89,8 +93,15 @@ def run(scenario: ScenarioSource = DEFAULT_EXAMPLE, *, job: Job | None = None) -
         drawn = router.routes(trips, job=job)
         routes = drawn if settings.queries is None else router.routes(settings.queries, job=job)
         example = _example(router, trips[drawn["seconds"].notna()], issued_s)
+    study = None
+    if replications := settings.replications:
+        with job.stage("Monte Carlo"):
+            seed = inputs.scenario.seed
+            study = ratio_study(
+                model, past_counts, issued_s, replications=replications, seed=seed, job=job
+            )
     notes = tuple(job.notes)
-    return Run(inputs.title, model, forecast, routes, example, counts, notes, job.seconds)
+    return Run(inputs.title, model, forecast, routes, example, study, counts, notes, job.seconds)
 
 
 def _issue_time(inputs: Inputs, counts: Counts | None, probes: Probes | None, job: Job) -> int:

@@ -12,6 +12,7 @@ from netsim.observations.records import Counts
 from netsim.report.charts import PALETTE, new_figure
 from netsim.report.page import Page
 from netsim.report.roadmap import Marks, RoadMap, Shading, Trace, congestion, graded
+from netsim.studies.study import Study
 
 SYNTHETIC = (
     "Synthetic data. No observations were given, so the detectors here count a simulated day. "
@@ -63,6 +64,8 @@ def run_page(run: Run) -> Page:
         _add_route(page, network, run.example)
     if run.counts is not None:
         _add_detector(page, forecast, run.counts, synthetic=run.model.synthetic)
+    if run.study is not None:
+        _add_study(page, run.study)
     page.notes(run.notes)
     page.timings(run.seconds)
     return page
@@ -154,3 +157,17 @@ def _add_detector(page: Page, forecast: Forecast, counts: Counts, *, synthetic: 
         f"The busiest detector, on {_road(forecast.network, link)}. The model saw nothing to the "
         "right of the dashed line.",
     )
+
+
+def _add_study(page: Page, study: Study) -> None:
+    page.heading("If the turning shares were wrong")
+    page.text(
+        "The share of each road's traffic that takes each turn was perturbed at random, many "
+        "times, and the forecast completed again. The published rule lets the shares out of a "
+        "road change their sum, and so makes and loses vehicles; the renormalised one does not. "
+        "Run netsim study to ask this of other inputs."
+    )
+    cases = study.cases()
+    percent = {"sensitivity": "Change in the forecast, %", "sensitivity_error": "Standard error"}
+    table = (100 * cases[list(percent)]).rename(columns=percent)
+    page.table(pd.concat([cases["case"].rename("Rule"), table], axis=1))

@@ -17,13 +17,14 @@ def test_the_report_has_its_parts_and_its_slider_moves_the_map(demo, tmp_path, o
         "Every road",
         "An example route",
         "Forecast against observed",
+        "If the turning shares were wrong",
         "What was given and what was assumed",
         "Seconds per stage",
     }
     roads = page.locator(".roadmap").first
     before = roads.locator(".canvas").screenshot()
     roads.get_by_label("Time").fill("11")
-    roads.evaluate("holder => holder.view.map.once('idle').then(() => true)")
+    roads.evaluate("async ({ view: { map } }) => { map.triggerRepaint(); await map.once('idle') }")
     [last] = demo.model.clock.local(demo.forecast.issued_s + 11 * 300)
     assert roads.locator("output").inner_text() == f"{last:%H:%M}"
     assert roads.locator(".canvas").screenshot() != before

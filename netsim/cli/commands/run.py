@@ -33,6 +33,7 @@ def command(
         "synthetic": model.synthetic,
         "issued": model.clock.local(result.forecast.issued_s)[0].isoformat(),
         "routes": int(result.routes["seconds"].notna().sum()),
+        "sensitivity": None if result.study is None else result.study.sensitivity,
     }
     label = "The detectors are synthetic, as the scenario has no observations.\n" * model.synthetic
     finish(job, summary, f"{label}The report is {report.resolve()}", as_json=as_json)
