@@ -1,0 +1,110 @@
+"""What the cycle remembers of the feeds: recent records, and a model that has learned the rest.
+
+Both are bounded, so neither the memory nor the cost of a cycle grows with the service's age.
+"""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from netsim.core.clock import DAY_S
+from netsim.core.errors import InputError
+from netsim.core.job import Job
+from netsim.forecast.model import Model
+from netsim.observations.records import Counts, Probes
+from netsim.server.feeds.measurements import clean_counts, clean_probes
+from netsim.server.feeds.store import BUCKET_S, Feed, Store
+
+_PROBES_S = 3 * 3600
+_USUAL_LAG_S = 1800
+"""Counts that come later than this cost a return to the start of the window."""
+_log = logging.getLogger(__name__)
+
+
+class _Window:
+    """A feed's records between two instants. Only what has changed is read from the disk again."""
+
+    def __init__(self, store: Store, feed: Feed) -> None:
+        self._store, self._feed = store, feed
+        self._buckets: dict[int, pd.DataFrame] = {}
+
+    def move(self, start_s: float, end_s: float) -> float | None:
+        """Cover this span. Returns when the earliest change in it begins; None if none was made."""
+        held = len(self._buckets)
+        for bucket in self._store.take_changed(self._feed):
+            self._buckets.pop(bucket, None)
+        buckets, fresh = {}, []
+        for bucket in self._store.buckets(self._feed, start_s // BUCKET_S * BUCKET_S, end_s):
+            if (records := self._buckets.get(bucket)) is None:
+                fresh.append(begins_s := float(bucket * BUCKET_S))
+                records = self._store.between(self._feed, begins_s, begins_s + BUCKET_S)
+            buckets[bucket] = records
+        self._buckets = buckets
+        return min(fresh, default=None if len(buckets) == held else np.inf)
+
+    def records(self) -> pd.DataFrame | None:
+        return pd.concat(self._buckets.values(), ignore_index=True) if self._buckets else None
+
+
+class Memory:
+    """The window of counts starts at the midnight, in UTC, before the last.
+
+    Within it, the order in which records came makes no difference. Older days are learned one at
+    a time, as they leave the window or, after a restart, from the database.
+    """
+
+    def __init__(self, model: Model, store: Store, job: Job) -> None:
+        self._store, self._job = store, job
+        self._counts, self._probes = _Window(store, Feed.COUNTS), _Window(store, Feed.PROBES)
+        self._clean: Counts | None = None
+        self._is_clean = True
+        self._anchor, self._anchor_s = model, 0
+        """Has learned the counts before the window."""
+        self._settled, self._settled_s = model, -np.inf
+        """Has also learned those in it, but for the last half hour."""
+
+    def recall(self, now_s: int) -> tuple[Model, Counts | None, Probes | None]:
+        """The model to forecast with at this instant, and the live feeds to give it."""
+        start_s = (now_s // DAY_S - 1) * DAY_S
+        while (day_s := self._next_day_s(self._anchor_s, start_s)) is not None:
+            counts = self._read(day_s, day_s + DAY_S)
+            self._anchor = self._learn(self._anchor, counts, day_s + DAY_S)
+            self._settled, self._settled_s = self._anchor, -np.inf
+            self._anchor_s = day_s + DAY_S
+
+        counts = self._read(start_s, now_s + 1)
+        settled_s = now_s - _USUAL_LAG_S
+        self._settled = self._learn(self._settled, counts, settled_s)
+        self._settled_s = settled_s
+
+        self._probes.move(now_s - _PROBES_S, now_s + 1)
+        fixes = self._probes.records()
+        return self._settled, counts, None if fixes is None else clean_probes(fixes, self._anchor)
+
+    def _next_day_s(self, from_s: int, until_s: int) -> int | None:
+        """The start of the first day between these midnights that has counts."""
+        bucket = next(self._store.buckets(Feed.COUNTS, from_s, until_s), None)
+        return None if bucket is None else bucket * BUCKET_S // DAY_S * DAY_S
+
+    def _read(self, start_s: int, end_s: int) -> Counts | None:
+        if (changed_s := self._counts.move(start_s, end_s)) is not None:
+            self._clean, self._is_clean = None, False
+            if changed_s <= self._settled_s:
+                self._settled, self._settled_s = self._anchor, -np.inf
+        if not self._is_clean and (records := self._counts.records()) is not None:
+            try:
+                self._clean = clean_counts(records, self._store.detectors(), self._anchor)
+            except InputError as error:  # Probes and incidents are still worth a forecast.
+                _log.warning("The stored counts cannot be used: %s", error)
+        self._is_clean = True
+        return self._clean
+
+    def _learn(self, model: Model, counts: Counts | None, until_s: int) -> Model:
+        if model.flows is None or counts is None:
+            return model
+        if model.flows.detectors is None:
+            return model
+        detectors = model.flows.detectors.advance(counts, until_s, job=self._job)
+        return replace(model, flows=replace(model.flows, detectors=detectors))
