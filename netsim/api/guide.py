@@ -7,15 +7,14 @@ import pandas as pd
 
 from netsim.api.inputs import Inputs
 from netsim.api.scenario import Scenario, ScenarioSource, load_scenario
-from netsim.api.simulate import demand_of_day
+from netsim.api.simulate import find_equilibrium
 from netsim.core.files import AnyPath, whole_folder
 from netsim.core.job import Job, Note
 from netsim.core.toml import parse_settings
 from netsim.guidance.loop.loop import ClosedLoop
 from netsim.guidance.loop.settings import GuidanceSettings
 from netsim.guidance.loop.trial import Trial
-from netsim.supply.changes import apply_changes, describe, link_changes
-from netsim.supply.equilibrium import equilibrate
+from netsim.supply.changes import describe
 from netsim.tables.write import write_table
 
 _TOPIC = "guidance"
@@ -90,25 +89,12 @@ def guide(
 def closed_loop(scenario: ScenarioSource, *, job: Job | None = None) -> ClosedLoop:
     """Find the drivers' habits on a day without the incidents: the slow part, done once."""
     scenario, job = load_scenario(scenario), job or Job()
-    inputs, period = Inputs(scenario, job), scenario.simulation
-    demand, day_type = demand_of_day(inputs, job)
-    network, demand, incidents = apply_changes(
-        inputs.network, demand, scenario.changes, scenario.demand, job
-    )
-    surprises = [change for change in scenario.changes if change.on_roads]
+    surprises, period = [c for c in scenario.changes if c.on_roads], scenario.simulation
     if not surprises:
         job.note("assumed", _TOPIC, "No `[[changes]]` to roads are given, so there is no incident.")
     for change in surprises:
         if change.end_s <= period.start_s or change.start_s >= period.end_s:
             job.note("warning", _TOPIC, f"{describe(change)}: outside the simulated period.")
+    usual, incidents = find_equilibrium(Inputs(scenario, job), job, foreseen=False)
     with job.stage("usual day"):
-        usual = equilibrate(
-            network,
-            demand,
-            day_type=day_type,
-            changes=link_changes(network, [c for c in scenario.changes if not c.on_roads]),
-            settings=period,
-            seed=scenario.seed,
-            job=job,
-        )
         return ClosedLoop.around(usual, incidents, scenario.guidance, job=job)
