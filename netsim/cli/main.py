@@ -1,6 +1,7 @@
 """The `netsim` command. Each module in `commands/` defines one `command`, named after it."""
 
 import importlib
+import io
 import pkgutil
 import sys
 
@@ -31,6 +32,9 @@ def make_app() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # A street's name must not end a command whose terminal or pipe has a narrow code page.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         make_app()(arguments, prog_name="netsim")
     except NetsimError as error:

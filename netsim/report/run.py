@@ -168,6 +168,6 @@ def _add_study(page: Page, study: Study) -> None:
         "Run netsim study to ask this of other inputs."
     )
     cases = study.cases()
-    percent = {"sensitivity": "Change in the forecast, %", "sensitivity_error": "Standard error"}
+    percent = {"change": "Change in the forecast, %", "change_error": "Its standard error"}
     table = (100 * cases[list(percent)]).rename(columns=percent)
     page.table(pd.concat([cases["case"].rename("Rule"), table], axis=1))
