@@ -44,6 +44,13 @@ Whole packets collide at junctions where a fluid would not. Without slack, every
 waste capacity.
 """
 
+_PATIENCE_S = 5.0
+"""A ring of full links is locked if one of them will have no room for this long.
+
+A long ring never quite stops: a last hole goes round and round it, and each link passes a vehicle
+every few minutes. That is gridlock too.
+"""
+
 _FLOW_MEMORY_S = 300.0
 """The time over which a signal's approach averages its inflow."""
 
@@ -216,11 +223,15 @@ def _send_hole(link: Record, holes: Records, cursor: Record, vehicles: float, no
 
 
 @inline
-def _is_in_ring(links: Records, full: int) -> bool:
+def _is_in_ring(links: Records, full: int, now_s: float) -> bool:
     """Whether a full link waits for a full link that waits for another, and so on round to it."""
-    at = links[full].wants
-    while at != NONE and at != full and not links[at].entry_due:
-        at = links[at].wants
+    at, mark, steps = links[full].wants, full, 1
+    while at != NONE and at != full and at != mark and links[at].forced == NONE:
+        if links[at].entry_due and links[at].room_s <= now_s:
+            break
+        if steps & (steps - 1) == 0:  # Brent's mark, to notice a ring that lies further on.
+            mark = at
+        at, steps = links[at].wants, steps + 1
     return bool(at == full)
 
 
@@ -230,8 +241,9 @@ def _release_ring(traffic: Traffic, start: int, tick: int) -> None:
     links, before = traffic.links, start
     while links[links[before].wants].forced == NONE:
         at = links[before].wants
+        if not links[at].entry_due:
+            _schedule(traffic.wheel, traffic.next_event, len(links) + at, 0.0, tick)
         links[at].forced, links[at].entry_due = before, True
-        _schedule(traffic.wheel, traffic.next_event, len(links) + at, 0.0, tick)
         if links[at].gridlocks == 0:
             traffic.gridlock_s[at, 0] = tick * TICK_S
         traffic.gridlock_s[at, 1] = tick * TICK_S
@@ -353,18 +365,21 @@ def run(traffic: Traffic, until_tick: int, slot_s: float) -> bool:
                 source = _next_in_turn(links, packets, entrance, tick_s)
                 vehicles = packets[links[source].first_packet].vehicles
                 if entrance.forced == NONE:
-                    if not _has_room(entrance, holes, cursor, vehicles, tick_s):
-                        if _is_in_ring(links, target):
-                            _release_ring(traffic, target, tick)
+                    has_room = _has_room(entrance, holes, cursor, vehicles, tick_s)
+                    open_s = max(open_s, entrance.room_s) if has_room else np.inf
+                    if open_s > tick_s + _PATIENCE_S and _is_in_ring(links, target, tick_s):
+                        _release_ring(traffic, target, tick)
                         continue
-                    open_s = max(open_s, entrance.room_s)
+                    if not has_room:
+                        continue
                 slack_s = SLACK_PACKETS * vehicles * entrance.entry_headway_s
                 open_s = max(open_s, entrance.entered_s, entrance.entry_s - slack_s)
                 if open_s < next_tick_s:
                     _leave_waiters(links, source, entrance)
                 if entrance.first_waiter != NONE:
                     entrance.entry_due = True
-                    _schedule(wheel, next_event, 2 * count + target, open_s, tick)
+                    again_s = min(open_s, tick_s + _PATIENCE_S)
+                    _schedule(wheel, next_event, 2 * count + target, again_s, tick)
                 if open_s >= next_tick_s:
                     continue
 

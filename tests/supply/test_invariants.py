@@ -224,6 +224,17 @@ def test_an_overloaded_ring_is_reported_and_loses_no_vehicle(packet):
     assert loading.vehicles[:, :4].max() <= 14 + 2 * packet
 
 
+def test_a_long_ring_keeps_moving():
+    # Its holes take 440 s to go round, so it would crawl if only a ring without any were released.
+    angles = np.arange(12) * np.pi / 6
+    places = {i: (400 * np.cos(angle), 400 * np.sin(angle)) for i, angle in enumerate(angles)}
+    network = from_edges(places, [(i, (i + 1) % 12) for i in range(12)])
+    rows = [((i + np.arange(9)) % 12, 0, 1800, 0.1) for i in range(12)]
+    loading = load(network, flows(*rows), end_s=3600)
+    assert len(loading.gridlocks.link) == 12
+    assert loading.outflow[6:].min() > 300 / 10
+
+
 def test_a_long_queue_is_not_a_gridlock():
     blocked = LinkChange(np.array([4]), end_s=5000, capacity_factor=0)
     assert load(line(5), flows((range(5), 0, 900, 0.5)), changes=[blocked]).gridlocks.link.size == 0
