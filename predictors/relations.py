@@ -8,12 +8,13 @@ import numpy as np
 from predictors.arrays import Floats, Ints, ratio
 
 _PEERS = 6
-_LEADERS = 6
-_LAGS = 3
-_EVIDENCE = 40.0
-"""The squared z-score that makes a leader. Among millions of pairs, chance does not reach it."""
+_SLOW_SLOTS = 3
+_LEADERS = 8
+_LAGS = 5
+_FALSE_LEADER = 0.003
+"""Roughly the chance that noise alone gives a series a leader, however many candidates it has."""
 _NEIGHBOURS_START = 0.8
-"""The share of that evidence which a known neighbour is granted."""
+"""The share of the evidence needed of a leader which a known neighbour is granted."""
 _BLOCK = 1000
 _BUSIEST = 2000
 """A block of series is compared with itself, its neighbours and this many more: a linear cost."""
@@ -28,14 +29,14 @@ class Relations:
     peer_weights: Floats
     """They sum to one, or to zero for a series that is like no other."""
     leaders: Ints
-    """The series whose surprises come one to three slots before this one's; -1 for none."""
+    """The series whose surprises come one to five slots before this one's; -1 for none."""
 
     @classmethod
     def find(cls, deviations: Floats, level: Floats, neighbours: Ints) -> Self:
         """From standardised deviations [slot, series] without gaps, and each series' mean count."""
         slots, series = deviations.shape
         values = np.clip(deviations, -3, 3)
-        slow = _unit(np.add.reduceat(values, np.arange(0, slots, _LAGS)))
+        slow = _unit(np.add.reduceat(values, np.arange(0, slots, _SLOW_SLOTS)))
         fast = _surprises(values)
         peers = np.zeros((series, _PEERS), np.int64)
         likeness = np.zeros((series, _PEERS), np.float32)
@@ -53,14 +54,19 @@ class Relations:
             peers[block], likeness[block] = others[best], np.maximum(strength, 0) ** 2
 
             following, leading = fast[:, block], fast[:, others]
-            lagged = [following[lag:].T @ leading[:-lag] for lag in range(1, _LAGS + 1)]
-            evidence = slots * np.maximum(np.max(lagged, 0), 0) ** 2
+            evidence = np.zeros_like(together)
+            for lag in range(1, _LAGS + 1):
+                np.maximum(evidence, following[lag:].T @ leading[:-lag], out=evidence)
+            evidence = slots * evidence**2  # A squared z-score.
+            needed = 2 * np.log(len(others) * _LAGS / _FALSE_LEADER)
             pairs = known[:, 0] - first, np.searchsorted(others, known[:, 1])
-            evidence[pairs] += _NEIGHBOURS_START * _EVIDENCE
+            evidence[pairs] += _NEIGHBOURS_START * needed
             evidence[itself] = 0
             best, strength = _best(evidence, _LEADERS)
-            leaders[block] = np.where(strength >= _EVIDENCE, others[best], -1)
-        return cls(peers, ratio(likeness, likeness.sum(1, keepdims=True)), leaders)
+            leaders[block] = np.where(strength >= needed, others[best], -1)
+        ranks = max((leaders >= 0).sum(1).max(), 1)
+        weights = ratio(likeness, likeness.sum(1, keepdims=True))
+        return cls(peers, weights, leaders[:, :ranks].copy())
 
 
 def _surprises(values: Floats) -> Floats:

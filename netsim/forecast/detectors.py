@@ -11,13 +11,16 @@ import predictors
 from netsim.core.arrays import Bools, Floats, Ints, Texts
 from netsim.core.clock import DAY_S, SLOT_S, Clock
 from netsim.core.job import Job
-from netsim.forecast.neighbours import network_neighbours, read_neighbours
+from netsim.forecast.neighbours import nearby_parts, network_neighbours, read_neighbours
 from netsim.forecast.predictor_settings import Choice, PredictorSettings, name_of
 from netsim.network.network import Network
 from netsim.observations.records import Counts
 from predictors import Predictor, Timeline
 from predictors.registry import BUILT_IN
 from predictors.state import StateError
+
+_LARGEST_GROUP = 3000
+"""More detectors are fitted in parts of at most so many, which bounds a fit's memory."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +93,9 @@ class DetectorModel:
             given = read_neighbours(settings.neighbours, counts.sensor_id, job=job)
             pairs = np.concatenate([given, pairs])
         groups = tuple(
-            _new_group(choice, members, pairs)
+            _new_group(choice, part, pairs)
             for choice, members in settings.assign(counts.link, network)
+            for part in nearby_parts(members, pairs, _LARGEST_GROUP)
         )
         history = replace(counts, speed_ms=None)
         return cls(history, clock, horizon_s, pairs, groups, 0)._fitted(len(counts.count), job)
@@ -172,7 +176,7 @@ class DetectorModel:
         """Fitted to the first slots of the history."""
         slots = min(slots, len(self.history.count))
         model = replace(self, now_s=self.history.start_s + slots * self.history.slot_s)
-        groups = (_holding(group, model._fit_group(group, job)) for group in self.groups)
+        groups = job.map(lambda group: _holding(group, model._fit_group(group, job)), self.groups)
         return replace(model, groups=tuple(groups))
 
     def _fit_group(self, group: _Group, job: Job) -> Predictor:
@@ -205,7 +209,8 @@ class DetectorModel:
             except Exception as error:
                 fitted = self._stand_in(group, error, job)
             group.held["fitted"] = fitted
-        return copy.deepcopy(group.held["fitted"])
+        # Our own predictors never write into an array that they hold, so copies may share them.
+        return (copy.copy if group.name in BUILT_IN else copy.deepcopy)(group.held["fitted"])
 
     def _stand_in(self, group: _Group, error: Exception, job: Job) -> Predictor:
         """Replace a predictor from outside that failed. A failure of ours is a bug, and shows."""

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from netsim.core.arrays import Floats, Ints, Texts
 from netsim.core.files import AnyPath
@@ -57,6 +59,17 @@ def read_neighbours(path: AnyPath, sensor_id: Texts, *, job: Job) -> Ints:
             "counts, and are left out.",
         )
     return np.asarray(pairs[known], np.int64)
+
+
+def nearby_parts(detectors: Ints, pairs: Ints, largest: int) -> list[Ints]:
+    """Cut detectors into equal parts of at most `largest`, which few pairs of neighbours cross."""
+    if len(detectors) <= largest:
+        return [detectors]
+    size = max(detectors.max(), pairs.max(initial=0)) + 1
+    joined = sparse.csr_array((np.ones(len(pairs)), tuple(pairs.T)), (size, size))
+    order = csgraph.reverse_cuthill_mckee(joined[detectors][:, detectors])
+    parts = np.array_split(detectors[order], -(-len(detectors) // largest))
+    return [np.sort(part) for part in parts]
 
 
 def _turn_s(network: Network) -> Floats:

@@ -37,7 +37,15 @@ _LABELS = {
     "change": "MAE change km/h",
     "p_value": "p-value",
 }
-_COUNT_MEASURES = ["rmse", "mae", "wape_pct", "rmspe_pct", "coverage", "rmse_floor", "wape_floor_pct"]
+_COUNT_MEASURES = [
+    "rmse",
+    "mae",
+    "wape_pct",
+    "rmspe_pct",
+    "coverage",
+    "rmse_floor",
+    "wape_floor_pct",
+]
 
 
 def counts_summary(scores: pd.DataFrame) -> pd.DataFrame:
@@ -75,7 +83,9 @@ def counts_page(result: Backtest, notes: Iterable[Note]) -> Page:
     coverage.axhline(result.level, color="grey", linestyle=":")
     coverage.set_ylim(min(result.level - 0.1, overall.coverage.min() - 0.01), 1)
     figure.legend(*errors.get_legend_handles_labels(), loc="outside right upper", frameon=False)
-    page.figure(figure, f"Error in vehicles a slot, and the share inside the {result.level:.0%} interval.")
+    page.figure(
+        figure, f"Error in vehicles a slot, and the share inside the {result.level:.0%} interval."
+    )
     page.table(counts_summary(scores))
     page.text(
         "The floors are what Poisson counting noise alone would cost a perfect forecast. RMSPE "
@@ -95,7 +105,9 @@ def counts_page(result: Backtest, notes: Iterable[Note]) -> Page:
         page.heading("Are the differences real?")
         page.text("Diebold and Mariano's test. A negative change favours the first predictor.")
         tests = _involving(result.paired_tests(), best)
-        page.table(_labelled(tests, "predictor", "against", "horizon_min", "rmse_change_pct", "p_value"))
+        page.table(
+            _labelled(tests, "predictor", "against", "horizon_min", "rmse_change_pct", "p_value")
+        )
     page.notes(notes)
     return page
 
@@ -174,5 +186,6 @@ def _examples(result: Backtest, name: str) -> "Figure":
         axis.plot(times, observed.count[rows, column], ".", color="black", markersize=2)
         axis.set_title(plain(f"Detector {observed.sensor_id[column]}"), loc="left", fontsize=10)
         axis.set_ylabel("Vehicles a slot")
-    axes[-1].xaxis.set_major_formatter(DateFormatter("%a %H:%M")  # type: ignore[no-untyped-call])
+    labels = DateFormatter("%a %H:%M")  # type: ignore[no-untyped-call]
+    axes[-1].xaxis.set_major_formatter(labels)
     return figure

@@ -76,7 +76,7 @@ class Auto(Predictor):
 
     def _moments(self, steps: int) -> tuple[Floats, Floats]:
         scales = self._deviations.scales
-        window = scales.spans.shape[1]
+        window = scales.window
         dates = self.dates(-window, window + max(steps, self.horizon))
         usual = self._usual(dates)
         if swap := self._swap_today():
