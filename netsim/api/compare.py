@@ -26,6 +26,9 @@ class Comparison:
     a: Simulation
     b: Simulation
 
+    def _repr_html_(self) -> str:
+        return str(self.totals().round(1).to_html(index=False))
+
     def totals(self) -> pd.DataFrame:
         """A row for each total."""
         frame = pd.DataFrame({"a": asdict(self.a.totals), "b": asdict(self.b.totals)})
@@ -47,10 +50,12 @@ class Comparison:
         return ordered.reset_index()
 
     def summary(self) -> dict[str, Any]:
+        """Both summaries and the change in each total, as `--json` prints them."""
         change = self.totals().set_index("total")["change"].to_dict()
         return {"a": self.a.summary(), "b": self.b.summary(), "change": change}
 
     def save(self, folder: AnyPath) -> None:
+        """Write `totals.csv` and `links.csv`."""
         with whole_folder(folder) as draft:
             write_table(self.totals(), draft / "totals.csv")
             write_table(self.links(), draft / "links.csv")

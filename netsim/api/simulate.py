@@ -1,6 +1,8 @@
 """From a scenario and its changes to a simulated day."""
 
+import math
 from dataclasses import asdict, dataclass
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -49,7 +51,7 @@ class Plans:
     gaps: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Simulation:
     """A simulated period. `links()` and `skims()` are its tables, and `totals` its sums."""
 
@@ -68,7 +70,17 @@ class Simulation:
     stopped: State | None
     """What a run that was stopped early needs to resume."""
 
+    def __repr__(self) -> str:
+        period = f"{time_of(self.loading.start_s)} to {time_of(self.loading.end_s)}"
+        trips = f"{self.totals.finished:,.0f} of {self.totals.trips:,.0f} trips finished"
+        return f"<Simulation of {self.name!r}, {period}: {trips}>"
+
+    def _repr_html_(self) -> str:
+        totals = pd.DataFrame([asdict(self.totals)]).round(1)
+        return f"<p>{escape(repr(self)[1:-1])}.</p>{totals.to_html(index=False)}"
+
     def summary(self) -> dict[str, Any]:
+        """The totals, the period and the gaps, as `--json` prints them."""
         return asdict(self.totals) | {
             "start": time_of(self.loading.start_s),
             "end": time_of(self.loading.end_s),
@@ -139,6 +151,7 @@ class Simulation:
 
     @classmethod
     def load(cls, folder: AnyPath) -> "Simulation":
+        """Read a folder that `save` or `netsim simulate` wrote."""
         return storage.load(cls, Path(folder) / SIMULATION_FILE, kind=_KIND, version=_VERSION)
 
 
@@ -284,7 +297,7 @@ def _warn_of_trips(totals: Totals, loading: Loading, network: Network, job: Job)
     if totals.trips == 0:
         job.note("warning", "trips", "No trip leaves in the period. Check `start` and `end`.")
     if totals.unserved:
-        text = f"{totals.unserved:,.6g} trips have no route, or none round a closure."
+        text = f"{math.ceil(totals.unserved):,} trips have no route, or none round a closure."
         job.note("warning", "trips", text)
     if len((locks := loading.gridlocks).link):
         first = locks.first_s.argmin()

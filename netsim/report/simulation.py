@@ -31,10 +31,14 @@ def simulation_page(simulation: Simulation, job: Job | None = None) -> Page:
     network, loading, totals = simulation.network, simulation.loading, simulation.totals
     page = Page(simulation.name, f"Simulated traffic, {period(loading)}")
     counts = {"Trips": totals.trips, "Finished": totals.finished}
-    left = {"Still driving": totals.unfinished, "Waiting to start": totals.waiting}
+    left = {
+        "Still driving": totals.unfinished,
+        "Waiting to start": totals.waiting,
+        "Unserved": totals.unserved,
+    }
     page.facts(
-        counts
-        | {label: n for label, n in (left | {"Unserved": totals.unserved}).items() if n}
+        {label: round(trips) for label, trips in counts.items()}
+        | {label: round(trips) for label, trips in left.items() if round(trips)}
         | {
             "Mean trip, minutes": totals.mean_trip_s / 60,
             "Vehicle-km": totals.vehicle_km,
@@ -62,7 +66,7 @@ def simulation_page(simulation: Simulation, job: Job | None = None) -> Page:
     page.figure(
         _time_space(simulation),
         f"Speed from link {ids[0]} to link {ids[-1]}. Traffic drives upward, so a queue grows "
-        "downward. Set `corridor` under `[simulation]` to draw another.",
+        "downward. Set corridor under [simulation] to draw another.",
     )
     page.heading("Where the delay is")
     page.table(_worst_links(simulation))
@@ -140,19 +144,20 @@ def _time_space(simulation: Simulation) -> "Figure":
 
     links, loading, rows = simulation.network.links, simulation.loading, simulation.corridor
     borders_km = np.append(0, np.cumsum(links.length_m[rows])) / 1000
-    speed_kmh = 3.6 * links.length_m[rows] / np.maximum(loading.travel_time_s[:, rows], 1e-6)
+    # In km/h, the short links that end at lights would outshine every queue.
+    percent = 100 * simulation.quiet_s[rows] / np.maximum(loading.travel_time_s[:, rows], 1e-6)
     figure, axis = new_figure(height_in=4.2)
     axis.grid(False)
     mesh = axis.pcolormesh(
         slot_hours(loading),
         borders_km,
-        speed_kmh.T,
+        percent.T,
         cmap=LinearSegmentedColormap.from_list("speed", CONGESTION),
         vmin=0,
-        vmax=3.6 * links.speed_ms[rows].max(),
+        vmax=100,
         rasterized=True,
     )
-    figure.colorbar(mesh, label="km/h, the wait at each link's end included", pad=0.02)
+    figure.colorbar(mesh, label="Speed, % of the empty road's", pad=0.02)
     axis.set_ylabel("km along the corridor")
     clock_axis(axis, loading)
     streets = {}

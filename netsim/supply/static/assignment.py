@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from html import escape
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +50,9 @@ class Assignment:
     def __repr__(self) -> str:
         name, iterations = self.problem.network.name, len(self.gaps) - 1
         return f"<Assignment on {name!r}: gap {self.gap:.1e} after {iterations} iterations>"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{escape(repr(self)[1:-1])}.</p>{self.to_frame().to_html(max_rows=10)}"
 
     @property
     def gap(self) -> float:
