@@ -1,6 +1,8 @@
 """From the places that users name to spots on links."""
 
+from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -69,6 +71,17 @@ class Snapper:
                 f"{position.lat}. Give longitude first, then latitude."
             )
         return stand
+
+    def stands(self, places: Sequence[Place], allowed: Bools | None) -> list[Stand]:
+        """The spots of a trip's places, the first of which it leaves from."""
+        if all(type(place) is tuple and len(place) == 2 for place in places):
+            # One look-up for all costs half of what one for each does.
+            lon, lat, *_ = zip(*map(_position, places), strict=True)  # type: ignore[arg-type]
+            first, link, fraction = self.spots(np.array(lon), np.array(lat), allowed)
+            runs = list(pairwise(first.tolist()))
+            if all(start < end for start, end in runs):
+                return [Stand(link[start:end], fraction[start:end]) for start, end in runs]
+        return [self.stand(place, allowed, leaving=i == 0) for i, place in enumerate(places)]
 
     def on_mainland(self, place: Place, stand: Stand, allowed: Bools | None) -> Stand:
         """A point's spots on the well-connected roads nearby, if it has any; else `stand`.

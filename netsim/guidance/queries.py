@@ -1,5 +1,6 @@
 """Many trips at once: a table of queries in, a table of routes out."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -24,7 +25,8 @@ from netsim.tables.table import Column
 
 _FIGURES = ("seconds", "seconds_low", "seconds_high", "metres")
 _SIDES = "from_", "to_"
-_TRIPS_A_TASK = 256
+_TRIPS_A_TASK = 512
+_TRIPS_WORTH_BOUNDS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,15 +87,16 @@ def answer(outlook: Outlook, queries: Queries, allowed: Bools | None, job: Job) 
 
 
 def _tasks(outlook: Outlook, depart_s: Floats, placed: Bools) -> Iterator[tuple[int, list[Ints]]]:
-    """For each timetable: its issue, and its queries' rows in runs that leave in one slot."""
+    """For each timetable: its issue, and its queries' rows in runs that leave close together."""
     rows = np.flatnonzero(placed)
     rows = rows[np.argsort(depart_s[rows], kind="stable")]
     issue, block, slot = outlook.periods(depart_s[rows])
     new_timetable = np.flatnonzero(np.diff(issue) | np.diff(block)) + 1
     for shared in np.split(np.arange(len(rows)), new_timetable) if len(rows) else ():
-        runs = [rows[shared]]
-        if len(shared) > _TRIPS_A_TASK:
-            runs = np.split(runs[0], np.flatnonzero(np.diff(slot[shared])) + 1)
+        # Bounds for a few slots are tighter, but new ones cost as much as dozens of trips.
+        since = slot[shared] - slot[shared[0]]
+        slots = math.ceil(_TRIPS_WORTH_BOUNDS * (since[-1] + 1) / len(shared))
+        runs = np.split(rows[shared], np.flatnonzero(np.diff(since // slots)) + 1)
         tasks = [run[part] for run in runs for part in blocks(len(run), _TRIPS_A_TASK)]
         yield int(issue[shared[0]]), tasks
 

@@ -58,10 +58,11 @@ class Leg:
     @cached_property
     def link_m(self) -> Floats:
         """The metres driven on each link."""
-        share = np.ones(len(self.links))
-        share[-1] = self._path.to_fraction
-        share[0] -= self._path.from_fraction
-        return np.asarray(share * self._atlas.network.links.length_m[self.links])
+        metres = self._atlas.network.links.length_m[self.links].astype(np.float64, copy=False)
+        behind_m = self._path.from_fraction * metres[0]
+        metres[-1] *= self._path.to_fraction
+        metres[0] -= behind_m
+        return metres
 
     @cached_property
     def seconds(self) -> float:
@@ -144,6 +145,8 @@ class Route:
     @cached_property
     def geometry(self) -> Floats:
         """[point, 2]: longitude and latitude."""
+        if len(self.legs) == 1:
+            return self.legs[0].geometry
         return np.vstack([self.legs[0].geometry, *(leg.geometry[1:] for leg in self.legs[1:])])
 
     @property

@@ -24,7 +24,7 @@ from netsim.guidance.outlook import Outlook
 from netsim.guidance.places import Place
 from netsim.guidance.queries import answer, read_queries
 from netsim.guidance.reach import Isochrone, Reach, TravelTable
-from netsim.guidance.route import Route, When, instant
+from netsim.guidance.route import Leg, Route, When, instant
 from netsim.guidance.speeds import read_speeds
 from netsim.guidance.trip import Trip
 from netsim.network.locate import Locator
@@ -209,12 +209,36 @@ class Router:
         reach = Reach(self._outlook, self._instant(depart), self._allowed(avoid))
         return reach.isochrones(origin, minutes)
 
-    def seconds_along(self, links: Ints, depart: When | None = None) -> float:
-        """The time over a given path of link rows, each driven whole; infinite if it is illegal."""
-        depart_s, setting_off_s = self._instant(depart), self._atlas.setting_off_s
-        moving_s = depart_s + setting_off_s
+    def along(
+        self,
+        links: Ints,
+        from_fraction: float = 0.0,
+        to_fraction: float = 1.0,
+        *,
+        depart: When | None = None,
+    ) -> Leg:
+        """Time and describe a given path of link rows, such as one that was matched or driven.
+
+        A link's seconds are infinite if it is closed, or if no legal turn leads on from it.
+        """
+        atlas, links = self._atlas, np.asarray(links)
+        if not (len(links) and 0 <= links.min() <= links.max() < len(atlas.network.links)):
+            raise InputError("A path needs one or more links, each given as its row in the map.")
+        least = from_fraction if len(links) == 1 else 0
+        if not (0 <= from_fraction <= 1 and least <= to_fraction <= 1):
+            raise InputError("Give fractions from 0 to 1, the end not before the start.")
+        depart_s = self._instant(depart)
+        moving_s, fractions = (
+            depart_s + atlas.setting_off_s,
+            (1.0 * from_fraction, 1.0 * to_fraction),
+        )
         timetable = self._outlook.timetable(self._outlook.issue(depart_s), moving_s)
-        return setting_off_s + self._atlas.pathfinder.seconds_along(timetable, moving_s, links)
+        path = atlas.pathfinder.along(timetable, moving_s, links, fractions)
+        path.link_s[0] += atlas.setting_off_s
+        return Leg(atlas, path, depart_s)
+
+    def seconds_along(self, links: Ints, depart: When | None = None) -> float:
+        return self.along(links, depart=depart).seconds
 
     def link_times(self, at: When | None = None) -> Floats:
         """By link: the seconds of a vehicle that enters it at this time."""

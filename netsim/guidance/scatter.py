@@ -5,6 +5,7 @@ not depend on what else was asked.
 """
 
 from statistics import NormalDist
+from typing import cast
 
 import numpy as np
 
@@ -56,45 +57,50 @@ class Scatter:
 
         Trip t drives `links[first[t]:first[t + 1]]`, and spends `link_s` on them.
         """
-        own, area = np.zeros((2, len(seconds), DRAWS), np.float32)
-        noise = self._own, self._own_row, self._own_share, self._field, self._cell
-        _add_noise(first, links, link_s, *noise, own, area)
-        expected = seconds.astype(np.float32)[:, None]
-        area /= np.maximum(expected, 1e-3)
-        area += self._trip
-        own += expected
-        np.maximum(own, _LEAST_SHARE * expected, out=own)
-        own *= np.exp(area, out=area)
-        own.sort(axis=1)
-        return np.asarray(own)
+        draws = np.zeros((len(seconds), DRAWS), np.float32)
+        noise = self._own, self._own_row, self._own_share, self._field, self._cell, self._trip
+        _draw(first, links, link_s, seconds, *noise, np.empty(DRAWS, np.float32), draws)
+        draws.sort(axis=1)
+        return draws
 
 
 def quantile(draws: Floats, probability: float) -> Floats:
     """The time that is enough with this probability, from draws that rise along the last axis."""
     position = min(max(probability * DRAWS - 0.5, 0.0), DRAWS - 1.0)
     below = min(int(position), DRAWS - 2)
-    low, high = draws[..., below].astype(np.float64), draws[..., below + 1]
-    return np.asarray(low + (position - below) * (high - low))
+    low, high = draws.T[below], draws.T[below + 1]
+    return cast(Floats, low + np.float64(position - below) * (high - low))
 
 
 @bare_kernel
-def _add_noise(
+def _draw(
     first: Ints,
     links: Ints,
     link_s: Floats,
+    seconds: Floats,
     pool: Floats,
     pool_row: Ints,
     share: Floats,
     field: Floats,
     cell: Ints,
-    own: Floats,
+    whole: Floats,
     area: Floats,
+    draws: Floats,
 ) -> None:
-    for trip in range(len(first) - 1):
+    for trip in range(len(seconds)):
+        expected, in_cell_s = np.float32(seconds[trip]), 0.0
+        for draw in range(DRAWS):
+            area[draw] = whole[draw]
         for at in range(first[trip], first[trip + 1]):
-            link, seconds = links[at], np.float32(link_s[at])
-            row, near, deviation = pool_row[link], cell[link], seconds * share[link]
+            link = links[at]
+            row, near, deviation = pool_row[link], cell[link], np.float32(link_s[at] * share[link])
             for draw in range(DRAWS):
-                own[trip, draw] += deviation * pool[row, draw]
-            for draw in range(DRAWS):
-                area[trip, draw] += seconds * field[near, draw]
+                draws[trip, draw] += deviation * pool[row, draw]
+            in_cell_s += link_s[at]
+            if at + 1 == first[trip + 1] or cell[links[at + 1]] != near:
+                weight, in_cell_s = np.float32(in_cell_s / max(expected, 1e-3)), 0.0
+                for draw in range(DRAWS):
+                    area[draw] += weight * field[near, draw]
+        least = np.float32(_LEAST_SHARE) * expected
+        for draw in range(DRAWS):
+            draws[trip, draw] = max(draws[trip, draw] + expected, least) * np.exp(area[draw])

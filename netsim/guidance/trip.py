@@ -34,7 +34,7 @@ class Trip:
     def through(
         cls, atlas: Atlas, places: Sequence[Place], stop_s: Sequence[float], allowed: Bools | None
     ) -> "Trip":
-        stands = [atlas.snapper.stand(p, allowed, leaving=i == 0) for i, p in enumerate(places)]
+        stands = atlas.snapper.stands(places, allowed)
         return cls(atlas, places, stands, stop_s, allowed, atlas.setting_off_s)
 
     def leaving(self, outlook: Outlook, depart_s: float) -> Route:

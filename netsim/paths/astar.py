@@ -233,6 +233,22 @@ def trace(
     return size, start
 
 
+@bare_kernel
+def time_path(
+    roads: Roads, times: TravelTimes, depart_s: float, links: Ints, share: Floats, seconds: Floats
+) -> None:
+    """Write the seconds on each link, of which `share` is driven, and on the turn to the next."""
+    now_s = depart_s
+    for i in range(len(links)):
+        turn_s = 0.0 if i == len(links) - 1 else np.inf
+        for row in range(roads.first[links[i]], roads.first[links[i] + 1]):
+            if i + 1 < len(links) and roads.to_link[row] == links[i + 1]:
+                turn_s = min(turn_s, roads.turn_s[row])
+        seconds[i] = max(_part(share[i], link_time(times, links[i], now_s)) + turn_s, 0.0)
+        if seconds[i] < np.inf:
+            now_s += seconds[i]
+
+
 class Trips(NamedTuple):
     """Trip t drives `links[first[t]:first[t + 1]]`. One without a path has no links."""
 

@@ -1,7 +1,7 @@
 """Runs A* for a network: holds its hierarchy and workspaces, and picks each search's bounds."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -19,10 +19,11 @@ from netsim.paths.astar import (
     new_goals,
     search_spots,
     search_trips,
+    time_path,
     trace,
 )
 from netsim.paths.hierarchy import Bounds, Hierarchy, contract, customise, no_bounds
-from netsim.paths.travel_times import TravelTimes, link_times
+from netsim.paths.travel_times import TravelTimes
 
 NO_STRETCH = np.empty(0, np.float32)
 
@@ -183,8 +184,9 @@ class Pathfinder:
         A row whose `metres` are NaN comes again in a later round.
         """
         rows = np.arange(len(depart_s))
-        windows = _WINDOWS if len(rows) >= _TRIPS_WORTH_A_WINDOW else ()
-        ladder, links = self._ladder(timetable, timetable.slot(depart_s.min()), windows), 0
+        first, last = timetable.slot(depart_s.min()), timetable.slot(depart_s.max())
+        windows = [last - first + slots for slots in _WINDOWS if len(rows) >= _TRIPS_WORTH_A_WINDOW]
+        ladder, links = self._ladder(timetable, first, windows), 0
         bounds = next(ladder)
         while len(rows):
             here, there = origins.take(rows), destinations.take(rows)
@@ -232,23 +234,21 @@ class Pathfinder:
             search_spots(*search, starts, goals, True, limit_s, labels)
             return labels.enter_s.copy()
 
-    def seconds_along(self, timetable: Timetable, depart_s: float, links: Ints) -> float:
-        """The time over given links, each driven whole; infinite if a turn is not allowed."""
-        first, to_link, turn_s, _, _ = self._roads
-        links, elapsed_s = np.array(links, np.int32), 0.0
-        for i, link in enumerate(links):
-            seconds = link_times(
-                timetable.times, links[i : i + 1], np.full(1, depart_s + elapsed_s)
-            )
-            if i + 1 < len(links):
-                turns = slice(first[link], first[link + 1])
-                seconds += turn_s[turns][to_link[turns] == links[i + 1]].min(initial=np.inf)
-            elapsed_s += max(float(seconds[0]), 0.0)
-        return elapsed_s
+    def along(
+        self, timetable: Timetable, depart_s: float, links: Ints, fractions: tuple[float, float]
+    ) -> Path:
+        """Time given links, from one fraction of the first to another of the last.
 
-    def _ladder(
-        self, timetable: Timetable, slot: int, windows: tuple[int, ...]
-    ) -> Iterator[Bounds]:
+        A closed link takes infinite time, and so does one that no turn leads from to the next.
+        """
+        links, link_s = np.array(links, np.int32), np.empty(len(links))
+        share = np.ones(len(links))
+        share[-1] = fractions[1]
+        share[0] -= fractions[0]
+        time_path(self._roads, timetable.times, depart_s, links, share, link_s)
+        return Path(links, link_s, *fractions, float(share @ self._roads.length_m[links]), 0)
+
+    def _ladder(self, timetable: Timetable, slot: int, windows: Sequence[int]) -> Iterator[Bounds]:
         """Ever looser bounds, the last of which never expire."""
         if self._hierarchy is None:
             yield no_bounds()

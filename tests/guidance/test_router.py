@@ -98,9 +98,9 @@ def test_turn_delays_and_the_models_trip_terms_are_in_the_time():
     turn_s = np.where(model.network.turns.to_link == 1, 25.0, -2.0)
     router = Router(replace(model, times=replace(model.times, turn_s=turn_s)))
     route = router.route("s-a", "d-t")
-    assert router.seconds_along(route.links) == pytest.approx(route.seconds)
-    assert router.seconds_along([0, 1, 2, 5]) == pytest.approx(30 + 1.5 * (170 + 25 - 4))
-    assert router.seconds_along([0, 2]) == np.inf
+    assert router.along(route.links).seconds == pytest.approx(route.seconds)
+    assert router.along([0, 1, 2, 5]).seconds == pytest.approx(30 + 1.5 * (170 + 25 - 4))
+    assert router.along([0, 2]).seconds == np.inf
     assert (way(route), route.seconds) == ("sacdt", pytest.approx(30 + 1.5 * (190 - 6)))
 
 
