@@ -10,7 +10,7 @@ from netsim.api.inputs import Inputs
 from netsim.api.run import run
 from netsim.api.scenario import Scenario, ScenarioSource, load_scenario
 from netsim.api.shipped import SCENARIO_FILE, shipped_examples
-from netsim.api.simulate import _demand_of_day
+from netsim.api.simulate import find_equilibrium
 from netsim.core.clock import AnyTime
 from netsim.core.errors import InputError
 from netsim.core.files import AnyPath
@@ -28,8 +28,6 @@ from netsim.studies.study import Study
 from netsim.studies.subject import Subject
 from netsim.studies.sweep import sweep_points
 from netsim.studies.workers import one_thread
-from netsim.supply.changes import apply_changes, link_changes
-from netsim.supply.equilibrium import equilibrate
 
 STUDY_FILE = "study.toml"
 _TOPIC = "study"
@@ -178,25 +176,11 @@ def _simulations(
     ):
         raise InputError(f"A study of {settings.subject} needs a scenario or a map, not a model.")
     scenario, points = load_scenario(source), sweep_points(settings)
-    inputs, guided, setups = Inputs(scenario, job), settings.subject == "guidance", []
-    demand, day_type = _demand_of_day(inputs, job)
+    guided, setups = settings.subject == "guidance", []
     for name, added in {"": (), **{case.name: case.changes for case in settings.cases}}.items():
-        changes = (*scenario.changes, *added)
-        network, trips, on_roads = apply_changes(
-            inputs.network, demand, changes, scenario.demand, job
-        )
+        inputs = Inputs(scenario.model_copy(update={"changes": (*scenario.changes, *added)}), job)
         # Guidance is there for the changes to roads that nobody expects.
-        foreseen = link_changes(network, [c for c in changes if not c.on_roads])
-        with job.stage("equilibrium"):
-            usual = equilibrate(
-                network,
-                trips,
-                day_type=day_type,
-                changes=foreseen if guided else on_roads,
-                settings=scenario.simulation,
-                seed=scenario.seed,
-                job=job,
-            )
+        usual, on_roads = find_equilibrium(inputs, job, foreseen=not guided)
         if guided:
             loop = ClosedLoop.around(usual, on_roads, scenario.guidance, job=job)
             subjects: list[Subject] = [

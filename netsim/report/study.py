@@ -96,11 +96,17 @@ def _with_error(value: float, error: float, unit: str = "") -> str:
     return f"{value:,.{digits}f}{unit} ± {error:,.{digits}f}"
 
 
+def _unbroken(value: float, error: float) -> str:
+    return _with_error(value, error).replace(" ", "\N{NO-BREAK SPACE}")
+
+
 def _shown(table: pd.DataFrame, columns: dict[str, str]) -> pd.DataFrame:
     """Some columns under new titles, each estimate beside its error."""
     return pd.DataFrame(
         {
-            title: list(map(_with_error, table[name], table[f"{name}_error"]))
+            title: [
+                _unbroken(*pair) for pair in zip(table[name], table[f"{name}_error"], strict=True)
+            ]
             if f"{name}_error" in table
             else table[name].to_numpy()
             for name, title in columns.items()
@@ -108,9 +114,15 @@ def _shown(table: pd.DataFrame, columns: dict[str, str]) -> pd.DataFrame:
     )
 
 
-def _spread_columns(study: Study) -> dict[str, str]:
-    columns = {"base": "Base", "mean": "Mean", "sd": "SD", "low": "5%", "high": "95%"}
-    return columns | ({"difference": "Less the first case"} if len(study.design.cases) > 1 else {})
+def _tables_by_case(page: Page, table: pd.DataFrame, columns: dict[str, str]) -> None:
+    """Some leading columns, and then the distribution."""
+    columns = columns | {"base": "Base", "mean": "Mean", "sd": "SD", "high": "95th percentile"}
+    for number, (case, rows) in enumerate(table.groupby("case", sort=False)):
+        if table["case"].nunique() > 1:
+            page.text(f"Case: {case}")
+        page.table(
+            _shown(rows, columns | {"difference": "Less the first case"} if number else columns)
+        )
 
 
 def _map(page: Page, study: Study) -> None:
@@ -183,7 +195,7 @@ def _distributions(page: Page, study: Study) -> None:
     }
     _histograms(page, study, panels, "Each measure over the replications.")
     table = study.measures().assign(measure=lambda table: table["measure"].map(_LABELS))
-    page.table(_shown(table, {"case": "Case", "measure": "Measure"} | _spread_columns(study)))
+    _tables_by_case(page, table, {"measure": "Measure"})
     page.text(
         "The base is the run in which nothing is uncertain. Cases meet the same random numbers."
     )
@@ -244,8 +256,7 @@ def _trips(page: Page, study: Study) -> None:
     _histograms(page, study, panels, "The time on the route that is best in each case's base.")
     table = study.trips()
     table[["stays_best", "stays_best_error"]] *= 100
-    columns = {"case": "Case", "trip": "Trip"} | _spread_columns(study)
-    page.table(_shown(table, columns | {"stays_best": "Stays the best (%)"}))
+    _tables_by_case(page, table, {"trip": "Trip", "stays_best": "Stays the best (%)"})
 
 
 def _closures(page: Page, study: Study) -> None:

@@ -1,6 +1,7 @@
 """What a study is about, and the shape of what each of its replications yields."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -45,6 +46,7 @@ class Case:
 @dataclass(frozen=True, eq=False)
 class Design:
     title: str
+    fingerprint: str
     settings: StudySettings
     network: Network
     watched: Bools
@@ -82,14 +84,13 @@ class Design:
             ]
         )
 
-    @property
-    def fingerprint(self) -> str:
-        """Equal for two designs whose replications may be pooled."""
-        settings = self.settings.model_dump_json(exclude=_FREE_TO_CHANGE, exclude_defaults=True)
-        digest = hashlib.sha256(settings.encode())
-        for case in self.cases:
-            digest.update(case.links.tobytes() + case.measures.tobytes())
-        return digest.hexdigest()
+
+def fingerprint(settings: StudySettings, cases: Sequence[Case]) -> str:
+    """Equal for two studies whose replications may be pooled."""
+    digest = hashlib.sha256(settings.model_dump_json(exclude=_FREE_TO_CHANGE).encode())
+    for case in cases:
+        digest.update(case.links.tobytes() + case.measures.tobytes())
+    return digest.hexdigest()
 
 
 class Replication(NamedTuple):

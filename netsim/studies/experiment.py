@@ -12,7 +12,7 @@ from netsim.core.arrays import Bools, Floats, Ints
 from netsim.core.errors import InputError
 from netsim.core.job import Job
 from netsim.network.network import Network
-from netsim.studies.design import CHANGE, Case, Design, Replication
+from netsim.studies.design import CHANGE, Case, Design, Replication, fingerprint
 from netsim.studies.draws import Draws
 from netsim.studies.settings import Closures, StudySettings, Uncertainty
 from netsim.studies.subject import Outcome, Subject
@@ -61,6 +61,7 @@ class Experiment:
         )
         design = Design(
             title=settings.name or title,
+            fingerprint=fingerprint(settings, cases),
             settings=settings,
             network=network,
             watched=first.subject.watched,

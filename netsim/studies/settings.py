@@ -149,7 +149,7 @@ class StudySettings(Settings):
     precision: Annotated[float, Field(gt=0, lt=1)] | None = None
     """Stop once the standard error of `measure` is this share of it, in every case."""
     measure: str | None = None
-    """The one that the precision and the charts are about. By default the subject's first."""
+    """The one that the precision and the charts are about. Each subject has a default."""
     seed: NonNegativeInt = 0
 
     at: dt.datetime | None = None

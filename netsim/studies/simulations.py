@@ -16,14 +16,14 @@ from netsim.supply.equilibrium import Equilibrium, drive_packets
 from netsim.supply.loading import Loading
 from netsim.supply.outputs import by_road, count_trips
 
-_TOTALS = ("mean_trip_s", "vehicle_hours", "delay_hours", "vehicle_km", "unserved")
+_TOTALS = ("delay_hours", "mean_trip_s", "vehicle_hours", "vehicle_km", "unserved")
 
 
 class SimulationSubject(Subject):
     """Drivers keep the routes of the equilibrium: each run is a day that takes them by surprise."""
 
     inputs: tuple[str, ...] = ("demand_level", "demand_pattern", "capacity", "incidents")
-    headline = "mean_trip_s"
+    headline = "delay_hours"
 
     def __init__(self, usual: Equilibrium) -> None:
         super().__init__(Model.free_flow(usual.simulator.network))

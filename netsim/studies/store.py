@@ -47,8 +47,8 @@ class Progress:
     @classmethod
     def start(cls, design: Design) -> "Progress":
         cases, shape = len(design.cases), design.cases[0].links.shape
-        shapes = (cases, *shape), (cases - 1, *shape), (cases,)
-        return cls(design.fingerprint, *map(Moments.empty, shapes))  # type: ignore[arg-type]
+        links, differences = Moments.empty((cases, *shape)), Moments.empty((cases - 1, *shape))
+        return cls(design.fingerprint, links, differences, Moments.empty((cases,)))
 
     @property
     def tried(self) -> int:
@@ -146,7 +146,7 @@ class Store:
     def _read_checkpoint(self, folder: Path) -> None:
         kind = "study checkpoint"
         progress = storage.load(Progress, folder / _CHECKPOINT, kind=kind, version=_VERSION)
-        if not progress.tried:
+        if not progress.finished:
             return
         if progress.fingerprint != self.progress.fingerprint:
             raise InputError(
@@ -157,5 +157,5 @@ class Store:
         self.progress, self._saved = progress, progress.finished
         if zlib.crc32(self._logged()) != progress.checksum:
             raise InputError(
-                f"{folder / _LOG} is damaged or missing. Restore it, or start over with `--restart`."
+                f"{folder / _LOG} is damaged. Restore it, or start over with `--restart`."
             )

@@ -27,7 +27,7 @@ def plan_trips(trips: Sequence[TripSettings], subject: Subject, base: Outcome) -
             links = router.route(ids[near[0]], ids[near[-1]], depart=depart_s).links
         except InputError as error:
             raise InputError(f"[[trips]] entry {number}: {error}") from None
-        seconds = router.seconds_along(links, depart_s)
+        seconds = router.along(links, depart=depart_s).seconds
         planned.append(Trip(trip.name or f"trip {number}", depart_s, links, seconds))
     return tuple(planned)
 
@@ -39,7 +39,6 @@ def time_trips(trips: Sequence[Trip], subject: Subject, outcome: Outcome) -> Flo
     router, ids, seconds = subject.router(outcome), subject.network.links.id, []
     for trip in trips:
         best = router.route(ids[trip.links[0]], ids[trip.links[-1]], depart=trip.depart_s)
-        seconds.append(
-            [router.seconds_along(way, trip.depart_s) for way in (trip.links, best.links)]
-        )
+        ways = trip.links, best.links
+        seconds.append([router.along(way, depart=trip.depart_s).seconds for way in ways])
     return np.array(seconds).T
