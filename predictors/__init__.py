@@ -9,8 +9,11 @@ from predictors.speeds.reports import Reports
 from predictors.timeline import Timeline
 
 __all__ = [
+    "SPEED_METHODS",
     "Prediction",
     "Predictor",
+    "Reports",
+    "SpeedForecaster",
     "Timeline",
     "count_interval",
     "make",

@@ -5,6 +5,9 @@ import numpy as np
 from predictors.arrays import Floats, Ints, filled, ratio
 from predictors.predictor import Predictor
 
+_BRIDGED_SLOTS = 12
+"""A deviation is carried through a gap of up to so many slots."""
+
 
 class Autoregression(Predictor):
     """Yule-Walker coefficients for each series, of the order with the lowest AIC.
@@ -28,15 +31,15 @@ class Autoregression(Predictor):
 
     def forecast(self, steps: int) -> Floats:
         lags = len(self.coefficients)
-        usual = self.usual(-lags, lags + steps)
-        deviations = np.full((2 * lags + steps, usual.shape[1]), np.nan)
-        deviations[:lags] = 0
-        deviations[lags : 2 * lags] = self.recent[len(self.recent) - lags :] - usual[:lags]
+        past = self.recent[-lags - _BRIDGED_SLOTS :]
+        usual = self.usual(-len(past), len(past) + steps)
+        deviations = np.pad(past - usual[:-steps], ((lags, steps), (0, 0)))
+        deviations[-steps:] = np.nan
         # One recursion fills the gaps in the recent past and then the future.
         for row in np.flatnonzero(np.isnan(deviations).any(1)):
             expected = np.einsum("ls,ls->s", self.coefficients[::-1], deviations[row - lags : row])
             deviations[row] = filled(deviations[row], expected)
-        return np.asarray(usual[lags:] + deviations[2 * lags :])
+        return np.asarray(usual[-steps:] + deviations[-steps:])
 
 
 def yule_walker(deviations: Floats, max_order: int) -> tuple[Floats, Ints]:

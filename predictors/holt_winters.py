@@ -67,13 +67,13 @@ class HoltWinters(Predictor):
     def learn(self, counts: Floats) -> None:
         # Indices taken from the very days being forecast would make all smoothing look useless.
         cut = max(round(len(counts) * (1 - _TUNING_SHARE)), 1)
-        start = self.first_components(counts[:cut])
+        start = self.components_after(counts[:cut])
         rows = np.ascontiguousarray(counts.T, np.float64)
         later = self._positions(self.timeline.dates(cut, len(counts) - cut))
         self.smoothing = np.zeros((len(rows), 4))
         for series, row in enumerate(rows[:, cut:]):
             self._fit_series(series, row, partial(_means, row, later, start, series))
-        start = self.first_components(counts)
+        start = self._first_components(counts)
         _smooth(rows, *self._positions(self.timeline.dates(0, len(counts))), self.smoothing, *start)
         self.level, self.trend, self.daily, self.weekly = start
 
@@ -88,7 +88,15 @@ class HoltWinters(Predictor):
         base = self.level + np.arange(1, steps + 1)[:, None] * self.trend
         return np.asarray(base * (self.daily[:, in_day] * self.weekly[:, in_week]).T)
 
-    def first_components(self, counts: Floats) -> Components:
+    def components_after(self, counts: Floats) -> Components:
+        """Where the weights' trials start: the first indices, and the level at the counts' end."""
+        parts = self._first_components(counts)
+        level_only = np.tile([_START[0], 0.0, 0.0, 0.0], (counts.shape[1], 1))
+        rows = np.ascontiguousarray(counts.T, np.float64)
+        _smooth(rows, *self._positions(self.timeline.dates(0, len(counts))), level_only, *parts)
+        return parts
+
+    def _first_components(self, counts: Floats) -> Components:
         """Where the recursion starts: smoothed means of these counts, and no trend."""
         table, days = by_day(counts, self.timeline)
         profile = historical_mean(counts, self.timeline)

@@ -129,7 +129,8 @@ class Predictor(ABC):
         if failed.any():
             spare = self._fallback(steps)
             mean = np.where(failed, spare, mean)
-            variance = np.where(failed, Spread.assumed().variance(spare), variance)
+            guess = Spread.assumed().variance(spare, self.dates(0, steps).day_type)
+            variance = np.where(failed, guess, variance)
         return Prediction(
             mean.astype(np.float32), variance.astype(np.float32), failed, self._silent()
         )
@@ -157,13 +158,14 @@ class Predictor(ABC):
         return self.records < len(self.recent) / 2
 
     def _moments(self, steps: int) -> tuple[Floats, Floats]:
-        mean = np.maximum(self.forecast(steps), 0)
+        mean = self.forecast(steps)
+        mean = np.where(np.isfinite(mean), np.maximum(mean, 0), np.nan)
         if mean.shape != (steps, len(self.records)):
             raise ValueError(
                 f"{type(self).__name__}.forecast returned shape {mean.shape}. It must be "
                 f"[step, series], here {(steps, len(self.records))}."
             )
-        return mean, self._spread.variance(mean)
+        return mean, self._spread.variance(mean, self.dates(0, steps).day_type)
 
     def _start(self, history: Floats) -> None:
         self.now = 0
@@ -187,11 +189,14 @@ class Predictor(ABC):
             return trial._spread
         trial._start(history[:cut])
         means, observed = [], []
-        for issue in np.unique(np.linspace(cut, last, _REHEARSALS).astype(int)):
+        issues = np.unique(np.linspace(cut, last, _REHEARSALS).astype(int))
+        for issue in issues:
             made = trial.update(history[trial.now : issue]).predict(self.horizon)
             means.append(made.mean)
             observed.append(np.where(made.fallback, np.nan, history[issue:][: self.horizon]))
-        return Spread.fit(np.array(means), np.array(observed))
+        slots = issues[:, None] + np.arange(self.horizon)
+        day_type = self.timeline.dates(0, len(history)).day_type[slots]
+        return Spread.fit(np.array(means), np.array(observed), day_type)
 
     def _fallback(self, steps: int) -> Floats:
         memory = self.timeline.slots_in(_FALLBACK_MEMORY_S)

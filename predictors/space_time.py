@@ -40,6 +40,7 @@ class SpaceTime(Predictor):
     coefficients: Floats
     dispersion: Floats
     _ceiling: Floats
+    """By series: no count beyond it is forecast, or believed as a lag."""
 
     def __init__(self, *, lags: int = 3, max_neighbours: int = 5, significance: float = 0.05):
         self.lags, self.max_neighbours, self.significance = lags, max_neighbours, significance
@@ -47,7 +48,8 @@ class SpaceTime(Predictor):
     def learn(self, counts: Floats) -> None:
         series, lags = counts.shape[1], self.lags
         usual = self.usual(-len(counts), len(counts))
-        self._ceiling = 2 * filled(counts).max(0) + 1
+        self._ceiling = 2 * np.quantile(filled(counts, usual), 0.99, axis=0, method="lower") + 1
+        counts = np.minimum(counts, self._ceiling)
         self.roads = self._candidates(counts, usual)
         self.coefficients = np.full((3, series, 1 + self.roads.shape[1] * lags), np.nan)
         self.dispersion = np.zeros((3, series))
@@ -71,7 +73,7 @@ class SpaceTime(Predictor):
         lags, every = self.lags, np.arange(len(self.roads))
         made = self.usual(-lags, lags + steps).astype(np.float64)
         traffic = traffic_level(made, self.profile)
-        made[:lags] = filled(self.recent[-lags:], made[:lags])
+        made[:lags] = np.minimum(filled(self.recent[-lags:], made[:lags]), self._ceiling)
         for row in range(lags, len(made)):
             terms = np.log1p(made[row - lags : row][::-1].T)[self.roads].reshape(len(every), -1)
             weights = self.coefficients[traffic[row], every]

@@ -1,13 +1,11 @@
 """The reports of the backtests of counts and of speeds."""
 
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from netsim.core.clock import DAY_S
-from netsim.core.job import Note
 from netsim.forecast.backtest.counts import Backtest
 from netsim.forecast.backtest.speeds import SpeedBacktest
 from netsim.report.charts import PALETTE, new_figure, plain
@@ -60,7 +58,7 @@ def speeds_summary(scores: pd.DataFrame) -> pd.DataFrame:
     return _labelled(rows, "horizon_s", "predictor", "mare", "mae_kmh", "rmse_kmh", "max_error_kmh")
 
 
-def counts_page(result: Backtest, notes: Iterable[Note]) -> Page:
+def counts_page(result: Backtest) -> Page:
     observed, scores, dispersion = result.observed, result.scores(), result.dispersion()
     overall = scores[scores.traffic == "all"]
     best = overall.groupby("predictor").rmse.mean().idxmin()
@@ -95,7 +93,8 @@ def counts_page(result: Backtest, notes: Iterable[Note]) -> Page:
     page.heading("Forecast against observed")
     page.figure(
         _examples(result, best),
-        f"{best}, {result.horizons_s[-1] / 60:g} minutes ahead, with its interval. Dots are counts.",
+        f"{best}, {result.horizons_s[-1] / 60:g} minutes ahead, with its interval. "
+        "Dots are counts.",
     )
     page.heading("By level of traffic")
     page.text("Low is below 0.75 times a detector's mean count, and high is above 1.25 times.")
@@ -108,11 +107,11 @@ def counts_page(result: Backtest, notes: Iterable[Note]) -> Page:
         page.table(
             _labelled(tests, "predictor", "against", "horizon_min", "rmse_change_pct", "p_value")
         )
-    page.notes(notes)
+    page.notes(result.notes)
     return page
 
 
-def speeds_page(result: SpeedBacktest, notes: Iterable[Note]) -> Page:
+def speeds_page(result: SpeedBacktest) -> Page:
     scores, gaps = result.scores(), result.scores_by_gap()
     best = scores.groupby("predictor").mae_kmh.mean().idxmin()
     first, last = result.clock.local(np.array([result.time_s.min(), result.time_s.max()]))
@@ -139,7 +138,7 @@ def speeds_page(result: SpeedBacktest, notes: Iterable[Note]) -> Page:
         page.text("Paired t-tests. A negative change favours the first predictor.")
         tests = _involving(result.paired_tests().query("measure == 'mae_kmh'"), best)
         page.table(_labelled(tests, "predictor", "against", "horizon_s", "change", "p_value"))
-    page.notes(notes)
+    page.notes(result.notes)
     return page
 
 

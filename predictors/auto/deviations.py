@@ -92,7 +92,7 @@ def _effort(counts: Floats, usual: Floats) -> float:
     """How long to train, up to one. Deviations that are all counting noise teach nothing."""
     noise = usual.sum(where=~np.isnan(counts), dtype=np.float64)
     beyond_noise = 1 - float(ratio(noise, np.nansum((counts - usual) ** 2, dtype=np.float64), 1.0))
-    return min(max(3 * beyond_noise - 0.5, counts.size / _LARGE_FIT, _LEAST_EFFORT), 1.0)
+    return min(max(5 * beyond_noise - 0.5, counts.size / _LARGE_FIT, _LEAST_EFFORT), 1.0)
 
 
 def _read(

@@ -82,8 +82,10 @@ class Auto(Predictor):
         if swap := self._swap_today():
             today = dates.day == self._today
             usual[today] += swap * (self._otherwise[dates.slot_of_day[today]] - usual[today])
+        counts = np.full_like(usual[:window], np.nan)
+        counts[-len(self.recent) :] = self._trusted(self.recent[-window:])
         deviation, variance = self._deviations.forecast(
-            self._trusted(self.recent[-window:]),
+            counts,
             usual,
             clock_inputs(dates, self.timeline)[window : window + 1],
         )

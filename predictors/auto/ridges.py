@@ -9,10 +9,8 @@ import numpy as np
 from predictors.arrays import Floats, Ints, filled, ratio
 from predictors.auto.signals import FLOOR, Scales, Signals
 
-_RIDGE = 1200.0
+_RIDGE = 400.0
 """A series' own coefficients start from the shared ones with the weight of this many slots."""
-_LEADER_RIDGE = 150.0
-"""Those of its leaders start from zero, but more loosely, since each has passed a test."""
 _CELLS_AT_ONCE = 10_000
 """Series × issue times whose regressors fit in a processor's cache."""
 
@@ -30,9 +28,7 @@ class Ridges:
     def fit(cls, scales: Scales, counts: Floats, usual: Floats, folds: list[Ints]) -> Self:
         """From the history and what was expected of it [slot, series], at each fold's issues."""
         gram, moment = _products(scales, counts, usual, folds)
-        common = scales.common
-        ridge = np.where(np.arange(scales.regressors) < common, _RIDGE, _LEADER_RIDGE)
-        ridge = np.diag(ridge.astype(np.float32))
+        ridge, common = _RIDGE * np.eye(scales.regressors, dtype=np.float32), scales.common
         shared = np.zeros(moment.shape[2:], np.float32)
         shared[:common] = np.linalg.solve(
             (gram.sum((0, 1), np.float64) + ridge)[:common, :common],
@@ -74,7 +70,8 @@ def _products(
                 # Busy slots matter most to an error in vehicles, and deviations last longest then.
                 weight = signals.spread(rows)[..., :1] / typical[rows, None, None]
                 weight *= ~np.isnan(outcomes[..., :1] + outcomes[..., -1:])
-                weighted = (inputs * weight).swapaxes(1, 2)
-                gram[fold, first : first + size] += weighted @ inputs
-                moment[fold, first : first + size] += weighted @ filled(outcomes)
+                inputs *= (root := np.sqrt(weight))
+                across = inputs.swapaxes(1, 2)
+                gram[fold, first : first + size] += across @ inputs
+                moment[fold, first : first + size] += across @ (root * filled(outcomes))
     return gram, moment

@@ -47,7 +47,7 @@ def command(
     with job.stage("write"):
         scores = result.scores()
         if report is not None:
-            counts_page(result, job.notes).save(report)
+            counts_page(result).save(report)
         write_table(result.to_frame(), out)
     summary = {
         "forecasts": out,

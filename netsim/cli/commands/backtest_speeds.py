@@ -12,7 +12,7 @@ def command(
     out: Annotated[Path | None, typer.Option(help="Write every forecast to this table.")] = None,
     predictor: Annotated[str, typer.Option(help="Names with commas between; all by default.")] = "",
     test_days: Annotated[int, typer.Option(help="The last days, which are held out.")] = 2,
-    horizons_s: Annotated[str, typer.Option(help="Seconds ahead.")] = "1,5,60,300,900",
+    horizons_s: Annotated[str, typer.Option(help="Seconds ahead.")] = "60,300,900",
     segment_m: Annotated[
         float | None, typer.Option(help="Cut links into segments of about this length.")
     ] = None,
@@ -39,7 +39,7 @@ def command(
     with job.stage("write"):
         scores = result.scores()
         if report is not None:
-            speeds_page(result, job.notes).save(report)
+            speeds_page(result).save(report)
         if out is not None:
             write_table(result.to_frame(), out)
     summary = {

@@ -11,7 +11,7 @@ from scipy import special
 from netsim.core.arrays import Bools, Floats
 from netsim.core.clock import Clock
 from netsim.core.errors import InputError
-from netsim.core.job import Job, blocks
+from netsim.core.job import Job, Note, blocks
 from netsim.forecast.backtest.period import held_out_from_s, horizons_in_seconds
 from netsim.forecast.detectors import DetectorModel, model_slots
 from netsim.forecast.predictor_settings import PredictorSettings, name_of
@@ -37,7 +37,7 @@ class Trial:
     fallback: Bools
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
     """Forecasts of held-out counts. A horizon runs from the issue time to the slot's end."""
 
@@ -48,6 +48,7 @@ class Backtest:
     level: float
     """Of the intervals."""
     trials: dict[str, Trial]
+    notes: tuple[Note, ...]
 
     def to_frame(self) -> pd.DataFrame:
         """Every forecast. With several predictors, a last column names the predictor."""
@@ -119,6 +120,9 @@ class Backtest:
         test = overdispersion(self.history.count, self._timeline)
         return pd.DataFrame({"sensor_id": self.history.sensor_id, **test._asdict()})
 
+    def __repr__(self) -> str:
+        return f"<Backtest of {', '.join(self.trials)}: {len(self.observed.sensor_id):,} detectors>"
+
     @property
     def _timeline(self) -> Timeline:
         history, clock = self.history, self.clock
@@ -170,7 +174,8 @@ def backtest_counts(
         with job.stage(f"test {name}"):
             trials[name] = _roll(model, counts, steps, len(observed.count), level, job)
     history = counts.between(counts.start_s, observed.start_s)
-    return Backtest(history, observed, clock, tuple(map(int, horizons_s)), level, trials)
+    whole_s = tuple(map(int, horizons_s))
+    return Backtest(history, observed, clock, whole_s, level, trials, tuple(job.notes))
 
 
 def _roll(

@@ -10,7 +10,7 @@ import pandas as pd
 from netsim.core.arrays import Floats, Ints, Texts
 from netsim.core.clock import Clock
 from netsim.core.errors import InputError
-from netsim.core.job import Job
+from netsim.core.job import Job, Note
 from netsim.forecast.backtest.period import held_out_from_s, horizons_in_seconds
 from netsim.forecast.backtest.segments import cut_segments, speed_reports
 from netsim.network.network import Network
@@ -25,7 +25,7 @@ _FEWEST_REPORTS = 50
 """A segment is tested if the history holds this many reports of it."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class SpeedBacktest:
     """Each held-out report, and its forecasts from the reports a horizon or more before it."""
 
@@ -42,6 +42,7 @@ class SpeedBacktest:
     """By method: [horizon, report]."""
     fitted: tuple[SpeedForecaster, ...]
     """By horizon."""
+    notes: tuple[Note, ...]
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each report and horizon, with a column of km/h for each method."""
@@ -94,6 +95,9 @@ class SpeedBacktest:
         columns = ["predictor", "against", "horizon_s", "measure", "change", "statistic", "p_value"]
         return pd.DataFrame(rows, columns=columns)
 
+    def __repr__(self) -> str:
+        return f"<SpeedBacktest of {len(self.forecast_kmh)} methods: {len(self.time_s):,} reports>"
+
 
 def backtest_speeds_on(
     network: Network,
@@ -113,8 +117,11 @@ def backtest_speeds_on(
             f"No speed predictor is named {unknown[0]!r}. Use one of {', '.join(SPEED_METHODS)}."
         )
     horizons_s = horizons_in_seconds(horizons_min)
+    if not len(probes.time_s):
+        raise InputError("The probes hold no valid fix. See what `netsim check` says of them.")
     start_s = held_out_from_s(probes.time_s.min(), probes.time_s.max(), test_days, clock)
-    driven = match(network, probes, job=job)
+    with job.stage("map matching"):
+        driven = match(network, probes, job=job)
     segments = cut_segments(network, driven.take(driven.leave_s < start_s), segment_m)
     reports = speed_reports(network, probes, driven, segments)
     history = reports.take(reports.time_s < start_s - horizons_s[-1])
@@ -159,6 +166,7 @@ def backtest_speeds_on(
         np.array(gap_s),
         {method: _KMH_PER_MS * np.array([row[method] for row in made]) for method in methods},
         fitted,
+        tuple(job.notes),
     )
 
 
