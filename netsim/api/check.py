@@ -102,8 +102,8 @@ def check(scenario: ScenarioSource, *, job: Job | None = None) -> Check:
 
     plans = scenario.demand
     known = len(errors)
-    attempt("zones", plans.zones, lambda s: read_zones(s, plans.table, job))
-    attempt("trips", plans.trips, lambda s: read_matrix(s, settings=plans.table, job=job))
+    attempt("zones", plans.zones, lambda s: read_zones(s, plans.zones_format, job))
+    attempt("trips", plans.trips, lambda s: read_matrix(s, settings=plans.trips_format, job=job))
     if network is not None:
         inputs.events = events or ()  # Faulty events must not keep the demand unchecked.
         demand = attempt("demand", plans, lambda _: inputs.demand) if len(errors) == known else None

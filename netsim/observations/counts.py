@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from netsim.core.arrays import Bools, Floats, Ints
+from netsim.core.arrays import Bools, Floats, Ints, Texts
 from netsim.core.clock import SLOT_S, Clock
 from netsim.core.errors import InputError
 from netsim.core.job import Job
@@ -20,6 +20,7 @@ from netsim.observations.detectors import (
     find_detectors,
     group_lanes,
     read_detectors,
+    some_names,
 )
 from netsim.observations.grids import merge, sum_lanes
 from netsim.observations.intervals import Records, find_intervals, find_slots, strays
@@ -176,12 +177,13 @@ class _Reader:
         counts = sum_lanes(merge(parts, int(used.sum()), slot_s), member, sums, causal=self.causal)
 
         bad = np.flatnonzero(fault)
-        self._report(table, bad, fault[bad], counts)
+        names = sites["name"].to_numpy(object)[detector[bad]]
+        self._report(table, bad, fault[bad], names, counts)
         files, lines = table.locate(bad)
         kept_out = {
             "file": files,
             "row": lines,
-            "detector": sites["name"].to_numpy(object)[detector[bad]],
+            "detector": names,
             "time": self.clock.local(time_s[bad]),
             "count": count[bad],
             "problem": np.array([_PROBLEMS.get(kind) for kind in Fault], object)[fault[bad]],
@@ -258,7 +260,7 @@ class _Reader:
         ids = sites["name"].to_numpy(object)[members]
         return Counts(ids, link, np.ones(len(link)), start_s, slot_s, count.T, speed_ms)
 
-    def _report(self, table: Table, bad: Ints, fault: Ints, counts: Counts) -> None:
+    def _report(self, table: Table, bad: Ints, fault: Ints, names: Texts, counts: Counts) -> None:
         for kind, problem in _PROBLEMS.items():
             if len(rows := bad[fault == kind]):
                 text = f"{table.where(rows)}: {problem}"
@@ -269,7 +271,8 @@ class _Reader:
                     )
                     if not self.causal:
                         raise InputError(f"{text}.")
-                self.job.note("warning", "counts", f"{text}; {len(rows):,} kept out.")
+                whose = some_names(names[fault == kind])
+                self.job.note("warning", "counts", f"{text}; {len(rows):,} kept out, of {whose}.")
 
         known = ~np.isnan(counts.count)
         if not known.any():

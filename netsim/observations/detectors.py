@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from netsim.core.arrays import Bools, Ints
+from netsim.core.arrays import Bools, Ints, Texts
 from netsim.core.errors import InputError
 from netsim.core.job import Job
 from netsim.network.network import Network
@@ -73,13 +73,20 @@ def find_detectors(
     else:
         _put_on_map(sites, table, network, listed, radius_m, job)
     for problem, lost in sites[sites["problem"] != ""].groupby("problem"):
-        names = ", ".join(repr(name[:60]) for name in lost["name"].unique()[:3])
-        text = f"{table.where(lost['row'].to_numpy())}: detector {names}"
-        text += f"{' and others' if lost['name'].nunique() > 3 else ''} cannot be used: {problem}"
+        where, names = table.where(lost["row"].to_numpy()), some_names(lost["name"].to_numpy())
+        text = f"{where}: {names} cannot be used: {problem}"
         if (sites["problem"] != "").all():
             raise InputError(text)
         job.note("warning", "detectors", text)
     return detector, sites
+
+
+def some_names(names: Texts) -> str:
+    """The first few detectors, for a message."""
+    distinct = pd.unique(names)
+    listed = ", ".join(repr(name[:60]) for name in distinct[:3])
+    more = f" and {len(distinct) - 3:,} more" if len(distinct) > 3 else ""
+    return f"detector{'s' * (len(distinct) > 1)} {listed}{more}"
 
 
 def _distinct(table: Table) -> tuple[Ints, Ints]:

@@ -29,7 +29,7 @@ Part = TypeVar("Part")
 Scalar = TypeVar("Scalar", bound=np.generic)
 
 _EXPECTED = {
-    "number": "is not a number. Correct it, or leave the cell empty.",
+    "number": "is not a number. Correct it.",
     "flag": "is neither true nor false. Write 1 or 0.",
     "time": "is not a date and time. Write it like 2026-05-20 08:30, or set `time_format`.",
     "time_of_day": "is not a time of day. Write it like 08:30.",

@@ -71,7 +71,7 @@ def test_every_problem_is_listed_at_once(folder, cli):
         "trips.csv, row 2, column trips",
         "events.csv, row 2, column attendance",
         "queries.csv has no column depart",
-        "counts.csv, row 434: the count is negative",
+        "counts.csv, row 434: the count is negative; 1 kept out, of detector '0-1'",
         "counts.csv, row 435: detector '<b>'",
     ):
         assert problem in outcome.err

@@ -11,13 +11,13 @@ Tags: TypeAlias = Mapping[str, str]
 
 _CARS = ("motorcar", "motor_vehicle", "vehicle")
 """The groups that a car belongs to, the narrowest first."""
-_OPEN = {"yes", "permissive", "destination", "designated", "customers", "discouraged"}
+_OPEN = {"yes", "permissive", "destination", "designated", "official", "customers", "discouraged"}
 _CLOSED = {
     *("no", "private", "permit", "delivery", "agricultural", "forestry", "military"),
-    *("emergency", "psv", "bus", "taxi", "residents", "restricted"),
+    *("emergency", "psv", "bus", "taxi", "residents", "residential", "restricted"),
 }
 HIGHWAYS = {kind.name.lower(): kind for kind in RoadClass if kind != RoadClass.CONNECTOR}
-HIGHWAYS["road"] = RoadClass.UNCLASSIFIED
+HIGHWAYS |= {"road": RoadClass.UNCLASSIFIED, "residential_link": RoadClass.RESIDENTIAL}
 _NOT_THOROUGHFARES = {"parking_aisle", "driveway", "drive-through", "emergency_access"}
 _ONE_WAY = {
     **dict.fromkeys(("yes", "true", "1"), (True, False)),
@@ -104,6 +104,8 @@ def road_class(tags: Tags, *, service_roads: bool) -> RoadClass | None:
 
 def directions(tags: Tags, kind: RoadClass) -> tuple[Direction | None, Direction | None]:
     """A road along its way and against it; None where cars may not drive."""
+    if tags.get("smoothness") == "impassable" or tags.get("impassable") == "yes":
+        return None, None
     roundabout = tags.get("junction") in ("roundabout", "circular")
     keys = (*(f"oneway:{group}" for group in _CARS), "oneway")
     stated = (_ONE_WAY.get(tags[key].lower()) for key in keys if key in tags)
@@ -156,7 +158,7 @@ def restriction(tags: Tags, *, timed: bool) -> str | None:
 
     A rule that holds only at certain hours counts if `timed`.
     """
-    if _words(tags.get("except", "")) & set(_CARS):
+    if _words(tags.get("except", "")) & {*_CARS, "car"}:
         return None
     keys = (*(f"restriction:{group}" for group in _CARS), "restriction")
     if tags.get("type") not in keys:
