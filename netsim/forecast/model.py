@@ -1,11 +1,12 @@
 """The calibrated model: what `calibrate` saves, and what forecasts and routes start from."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from netsim.core import storage
 from netsim.core.arrays import Ints
@@ -13,12 +14,14 @@ from netsim.core.clock import SLOT_S, AnyTime, Clock
 from netsim.core.errors import InputError
 from netsim.core.files import AnyPath
 from netsim.core.job import Job, Note
+from netsim.estimation.completion import Form
 from netsim.forecast.announced import Announced
 from netsim.forecast.flows import FlowModel
 from netsim.forecast.forecast import Forecast, read_forecast
 from netsim.forecast.times.model import TimeModel
 from netsim.network.network import Network
 from netsim.network.read import read_network
+from netsim.observations.events import Event, read_events
 from netsim.observations.live import FeedReader
 from netsim.observations.records import Counts, Probes
 from netsim.supply.conditions import LinkChange
@@ -79,6 +82,8 @@ class Model:
         probes: Any = None,
         changes: Sequence[LinkChange] = (),
         horizon_min: int = 60,
+        completion: Form | None = None,
+        constraints: Callable[[Any], Iterable[Any]] | None = None,
         job: Job | None = None,
     ) -> Forecast:
         """Forecast every link from each issue time in `at`, using only records that ended by it.
@@ -86,6 +91,9 @@ class Model:
         `counts` and `probes` are the live feeds: each a file, a pattern, a list or a DataFrame.
         Without them the forecast is that of a usual day. `changes` are closures and incidents
         beyond those that the scenario announced, timed in seconds since 1970.
+
+        `completion` is "default", "soft" or "hard", in place of the scenario's. `constraints` is
+        given the cvxpy variable of one slot's counts, by link, and returns constraints on it.
         """
         job = job or Job()
         issued_s = self._issue_times(at)
@@ -100,7 +108,15 @@ class Model:
         if self.flows is not None:
             with job.stage("flow forecast"):
                 flows = self.flows.predict(
-                    self.network, counts, issued_s, slots, clock=self.clock, job=job
+                    self.network,
+                    counts,
+                    issued_s,
+                    slots,
+                    changes=changes,
+                    form=completion,
+                    constraints=constraints,
+                    clock=self.clock,
+                    job=job,
                 )
         with job.stage("travel-time forecast"):
             times = self.times.predict(
@@ -130,6 +146,38 @@ class Model:
             incidents=times.incidents,
         )
 
+    def with_counts(self, counts: Any, *, job: Job | None = None) -> "Model":
+        """The model with further days of counts in the history behind its flows."""
+        job = job or Job()
+        with job.stage("counts"):
+            flows, counts = self._calibrated(), self.live_counts(counts, job)
+        span_s = np.arange(counts.start_s, counts.end_s + 1, SLOT_S)
+        changes = self.announced.between(span_s, 0, self.clock)
+        with job.stage("flow model"):
+            flows = flows.extended(self.network, counts, changes=changes, clock=self.clock, job=job)
+        return replace(self, flows=flows)
+
+    def with_events(self, events: Any, *, job: Job | None = None) -> "Model":
+        """The model that also expects the crowds of these events: a file or a DataFrame."""
+        job, flows = job or Job(), self._calibrated()
+        if not (isinstance(events, Sequence) and all(isinstance(e, Event) for e in events)):
+            events = read_events(events, network=self.network, clock=self.clock, job=job)
+        with job.stage("events"):
+            crowds = flows.crowds.plus(self.network, events, flows.costs, clock=self.clock, job=job)
+        return replace(self, flows=replace(flows, crowds=crowds))
+
+    def save_od(self, path: AnyPath) -> None:
+        """Write the estimated trips by type of day and period, as a long table or as OMX."""
+        self._calibrated().findings.save_od(path)
+
+    def turning_shares(self) -> pd.DataFrame:
+        """The link-to-link dividing ratios, by type of day and period."""
+        return self._calibrated().usual.turn_frame(self.network)
+
+    def usual_flows(self) -> pd.DataFrame:
+        """Each link's count, and the trips that start and end on it, by type of day and period."""
+        return self._calibrated().usual.link_frame(self.network)
+
     def read_forecast(self, path: AnyPath, *, job: Job | None = None) -> Forecast:
         """Read a forecast of this model back from its table."""
         job = job or Job()
@@ -146,6 +194,11 @@ class Model:
         if source is None or isinstance(source, Probes):
             return source
         return self.feeds.probes(source, self.network, self.clock, job)
+
+    def _calibrated(self) -> FlowModel:
+        if self.flows is None:
+            raise InputError("A bare map has no traffic. Make a model with `netsim calibrate`.")
+        return self.flows
 
     def _issue_times(self, at: AnyTime | Iterable[AnyTime]) -> Ints:
         times = at if isinstance(at, Iterable) and not isinstance(at, str) else [at]
