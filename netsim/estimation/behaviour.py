@@ -18,6 +18,8 @@ from netsim.estimation.passages import incidence, turns_taken, watchers
 from netsim.estimation.sample import Costs, Sample, sample_routes
 from netsim.network.network import Control, Network, RoadClass, TurnKind, labels
 from netsim.paths.routes import Routes
+from netsim.supply.junctions import junctions
+from netsim.supply.settings import SimulationSettings
 
 _NOISE_S = 1.0
 """Fixed, since only its ratio to the costs matters, and their scale is learned."""
@@ -45,9 +47,10 @@ class Tastes:
     least: Floats
 
     @classmethod
-    def of(cls, network: Network, quiet_s: Floats, toll_s: Floats) -> "Tastes":
+    def of(cls, network: Network, settings: SimulationSettings) -> "Tastes":
         links, turns = network.links, network.turns
-        wait_s, signal = quiet_s - links.free_time_s, links.control == Control.SIGNAL
+        wait_s, signal = junctions(network, settings).wait_s, links.control == Control.SIGNAL
+        toll_s = links.toll * 3600 / settings.value_of_time_per_h
         across = TurnKind.RIGHT if network.drives_on_left else TurnKind.LEFT
         with_traffic = TurnKind.LEFT if network.drives_on_left else TurnKind.RIGHT
         road = links.road_class != RoadClass.CONNECTOR

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse
 
-from netsim.core.arrays import Floats, Ints
+from netsim.core.arrays import Bools, Floats, Ints
 from netsim.estimation.behaviour import Totals
 from netsim.estimation.districts import cluster
 from netsim.network.network import Network
@@ -51,10 +51,10 @@ def detector_districts(network: Network, link: Ints) -> list[Ints]:
     return [np.flatnonzero(district == part) for part in range(parts)]
 
 
-def shared_flow(left: sparse.csr_array, flow: Floats, right: sparse.csr_array) -> Floats:
-    """The flow that passes both of each pair of counters, from two [route, counter] tables."""
-    weighted = sparse.csr_array(left.T.multiply(flow.astype(np.float32)))
-    return np.asarray((weighted @ right).toarray())
+def shared_flow(passes: sparse.csr_array, flow: Floats) -> Floats:
+    """The flow that passes both of each pair of counters, from `passes[route, counter]`."""
+    weighted = sparse.csr_array(passes.T.multiply(flow.astype(np.float32)))
+    return np.asarray((weighted @ passes).toarray())
 
 
 def weigh(network: Network, routes: Routes, flow: Floats, totals: Totals) -> Evidence:
@@ -63,7 +63,9 @@ def weigh(network: Network, routes: Routes, flow: Floats, totals: Totals) -> Evi
     count, noise, made = totals.count, totals.variance, passes.T @ flow
     miss, size = count - made, (count + made) / 2
     unrouted = _unrouted(miss, size)
-    kernels = [shared_flow(passes[:, rows], flow, passes[:, rows]) for rows in districts]
+    # Where the routes bring next to nothing, it is they that are wrong and not the count.
+    routed = made >= count / 10
+    kernels = [shared_flow(passes[:, rows], flow) for rows in districts]
     assumed = 0.02 * size.mean() + 1e-9
     spread, bias = float(np.mean(miss**2 / (size + unrouted))) + assumed, _ASSUMED_BIAS
     expected, doubt, suspects = made.copy(), np.zeros(len(count)), []
@@ -73,7 +75,7 @@ def weigh(network: Network, routes: Routes, flow: Floats, totals: Totals) -> Evi
         suspects = []
         for rows, kernel in zip(districts, kernels, strict=True):
             inverse = invert(spread * kernel, own[rows])
-            found = _doubt(inverse, miss[rows]) if round_ else {}
+            found = _doubt(inverse, miss[rows], routed[rows]) if round_ else {}
             doubt[rows] = 0
             for row, (z, variance) in found.items():
                 doubt[rows[row]] = variance
@@ -108,7 +110,7 @@ def best_mix(
     own = spread * _unrouted(miss, size) + noise + 1e-9
     pull, sharp = 0.0, _MIX_DOUBT**-2
     for rows in detector_districts(network, totals.link):
-        kernel = sum(shared_flow(p[:, rows], f / 2, p[:, rows]) for p, f in sets)
+        kernel = sum(shared_flow(p[:, rows], f / 2) for p, f in sets)
         weighted = invert(spread * kernel, own[rows]) @ apart[rows]
         pull, sharp = pull + weighted @ miss[rows], sharp + weighted @ apart[rows]
     return float(np.clip(assumed + pull / sharp, 0.01, 0.95))
@@ -128,7 +130,7 @@ def invert(covariance: Floats, own: Floats) -> Floats:
     )
 
 
-def _doubt(inverse: Floats, miss: Floats) -> dict[int, tuple[float, float]]:
+def _doubt(inverse: Floats, miss: Floats, routed: Bools) -> dict[int, tuple[float, float]]:
     """Discount the worst detector until none is suspect, updating `inverse` in place.
 
     One at a time, since a faulty detector also makes its sound neighbours look wrong. Returns each
@@ -137,7 +139,7 @@ def _doubt(inverse: Floats, miss: Floats) -> dict[int, tuple[float, float]]:
     found: dict[int, tuple[float, float]] = {}
     while len(found) < len(miss) // 4:
         pull, sharp = inverse @ miss, np.diag(inverse)
-        z = np.abs(pull) / np.sqrt(sharp)
+        z = routed * np.abs(pull) / np.sqrt(sharp)
         if z[worst := int(z.argmax())] < _SUSPECT_Z:
             break
         added, column = (3 * pull[worst] / sharp[worst]) ** 2, inverse[worst].copy()

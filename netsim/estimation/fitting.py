@@ -10,6 +10,7 @@ from netsim.core.job import Job
 from netsim.demand.demand import Zones
 from netsim.estimation.behaviour import Totals
 from netsim.estimation.evidence import Evidence, weigh
+from netsim.estimation.findings import Iteration
 from netsim.estimation.history import History
 from netsim.estimation.master import Master, Solution, Targets
 from netsim.estimation.passages import Passages, watchers
@@ -30,14 +31,6 @@ _LAYER_WEIGHT = 2.0
 """The assumed mix of purposes in a period weighs as much as this many detectors."""
 
 
-@dataclass(frozen=True)
-class Iteration:
-    day: str
-    iteration: int
-    objective: float
-    routes_added: int
-
-
 @dataclass(frozen=True, eq=False)
 class DayFit:
     """One type of day. Its routes are the prior's, and then the generated ones."""
@@ -47,6 +40,8 @@ class DayFit:
     """[route, period]"""
     seconds: Floats
     """[link, period]: the times by which departures were credited to counts."""
+    spread: Floats
+    """By period: the variance of the prior's error for each vehicle. NaN where nothing counted."""
     iterations: tuple[Iteration, ...] = ()
 
 
@@ -73,7 +68,8 @@ def fit_whole_day(
     bias = (1 + own * (made - totals.count) / (totals.count + 1e-9))[:, None]
     variance = history.variance * np.maximum(bias, 1) ** 2
     variance[:, evidence.suspect] = np.inf
-    unbiased = replace(history, count=history.count * bias, variance=variance)
+    scale = history.scale / np.maximum(bias[:, 0], 1e-3)
+    unbiased = replace(history, count=history.count * bias, variance=variance, scale=scale)
     return prior.scaled(fitted / np.maximum(flow, 1e-30)), unbiased, evidence
 
 
@@ -113,7 +109,8 @@ def fit_day(
         solution = master.solve(solution, job)
         objective = master.objective(solution.flow, job)
         log.append(Iteration(day.name.lower(), iteration, objective, len(columns.paths) - known))
-    return DayFit(columns.routes, solution.flow, seconds, tuple(log))
+    spread = np.where(np.isfinite(variance).any(axis=0), spread, np.nan)
+    return DayFit(columns.routes, solution.flow, seconds, spread, tuple(log))
 
 
 def _passages(

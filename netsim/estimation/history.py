@@ -29,12 +29,15 @@ class History:
     """Of `count`, from counting noise; infinite where there is no record."""
     jammed: Bools
     """As `count`: where a queue holds the count down, so that demand may be higher."""
+    scale: Floats
+    """By detector: what it records for each vehicle of `count`."""
     scale_error: Floats
     """By detector: the relative error that scaling to all lanes brings."""
     shape: Floats
     """[DayType, slot of the day]: the level of all detectors together; NaN without records."""
     days: Floats
     """By DayType: its share of the records."""
+    half_life_days: float
 
     @classmethod
     def of(
@@ -81,9 +84,11 @@ class History:
             count=mean,
             variance=variance,
             jammed=jammed,
+            scale=lane_share,
             scale_error=_LANE_ERROR * np.abs(1 - lane_share),
             shape=shape.reshape(len(DayType), DAY_SLOTS),
             days=days / max(days.sum(), 1e-300),
+            half_life_days=half_life_days,
         )
 
     def __len__(self) -> int:

@@ -14,10 +14,10 @@ from scipy import linalg, optimize, sparse
 from netsim.core.arrays import Floats
 from netsim.core.clock import SLOT_S
 from netsim.core.kernels import kernel
+from netsim.demand.demand import Zones
 from netsim.estimation.districts import cluster_zones
-from netsim.estimation.estimate import Estimate
-from netsim.estimation.evidence import Evidence, detector_districts, invert, shared_flow
-from netsim.estimation.reach import road_passes
+from netsim.estimation.posterior import Posterior
+from netsim.estimation.prior import Prior
 from netsim.network.network import Network
 
 _DISTRICTS, _PATTERNS = 96, 96
@@ -28,12 +28,14 @@ _LARGEST_Z = 5.0
 """A count's surprise is cut off here, so that one incident or fault moves no district."""
 _ASSUMED = np.log([0.05**2, 0.05**2, 3600.0, 1.0])
 """The variances of the passing and lasting parts, the first one's lifetime, and the dispersion."""
+_LEEWAY = np.array([[-8, -8, -1.5, -3], [5, 5, 2, 3]])
+"""How far below and above those the learned ones may lie."""
 
 
 @dataclass(frozen=True, eq=False)
 class Tides:
     pattern: Floats
-    """[link, pattern], float16: the relative change for one unit. The first is one everywhere."""
+    """[link, pattern], float32: the relative change for one unit. The first is one everywhere."""
     gauge: Floats
     """[detector, pattern]: reads each pattern from surprises scaled by the root of the usual."""
     precision: Floats
@@ -44,25 +46,22 @@ class Tides:
     """[parameter, pattern], as the logarithms in `_ASSUMED`."""
 
     @classmethod
-    def of(cls, network: Network, estimate: Estimate, evidence: Evidence) -> "Tides":
-        passes, flow = road_passes(network, estimate), estimate.flow
-        district = cluster_zones(estimate.demand.zones, _DISTRICTS)
+    def of(cls, network: Network, zones: Zones, prior: Prior, posterior: Posterior) -> "Tides":
+        passes, flow = posterior.passes, posterior.flow
+        district = cluster_zones(zones, _DISTRICTS)
         districts, route = district.max() + 1, np.arange(len(flow))
-        ends = np.append(district[estimate.origin], districts + district[estimate.destination])
+        ends = np.append(district[prior.origin], districts + district[prior.destination])
         by_end = sparse.csr_array(
             (np.tile(flow, 2), (np.tile(route, 2), ends)), (len(flow), 2 * districts)
         )
-        total = passes.T @ flow + 1e-9
+        total = posterior.total + 1e-9
         share = (passes.T @ by_end).toarray() / total[:, None]
         pattern = np.column_stack([np.ones(len(total)), share])
 
-        counted = total[evidence.link] + 1e-3 * total[evidence.link].mean()
-        effect = pattern[evidence.link] * counted[:, None]
-        weighted = np.empty_like(effect)
-        for rows in detector_districts(network, evidence.link):
-            some = passes[:, evidence.link[rows]].tocsr()
-            own = _OWN_NOISE * counted[rows] + evidence.variance[rows] / evidence.spread
-            weighted[rows] = invert(shared_flow(some, flow, some), own) @ effect[rows]
+        counted = total[posterior.link] + 1e-3 * total[posterior.link].mean()
+        effect = pattern[posterior.link] * counted[:, None]
+        inverses = posterior.inverses(_OWN_NOISE * counted + posterior.noise)
+        weighted = posterior.apart(inverses, effect)
         information = effect.T @ weighted
         # Take the common level out of the districts, and keep what the detectors see best.
         basis = np.vstack([-information[:1, 1:] / information[0, 0], np.eye(2 * districts)])
@@ -71,7 +70,7 @@ class Tides:
         basis = np.column_stack([np.eye(len(basis), 1), basis @ axes[:, kept]])
         precision = np.append(information[0, 0], seen[kept])
         return cls(
-            pattern=(pattern @ basis)[network.links.original].astype(np.float16),
+            pattern=(pattern @ basis)[network.links.original].astype(np.float32),
             gauge=(weighted @ basis * np.sqrt(counted)[:, None] / precision).astype(np.float32),
             precision=precision,
             daily=float(counted.sum()),
@@ -92,24 +91,19 @@ class Tides:
                 tiled = np.tile(values[:, None], some[0].shape[1])
                 return _run(*some, tiled)[0] + ((values - _ASSUMED) ** 2).sum() / 4
 
-            bounds = optimize.Bounds(_ASSUMED - [8, 8, 1.5, 3], _ASSUMED + [5, 5, 2, 3])
+            bounds = optimize.Bounds(*(_ASSUMED + _LEEWAY))
             best = optimize.minimize(
                 misfit, _ASSUMED, bounds=bounds, options={"maxiter": 25, "ftol": 1e-6}
             )
             dynamics[:, columns] = best.x[:, None]
         return replace(self, dynamics=dynamics)
 
-    def forecast(self, count: Floats, usual: Floats, slots: int) -> tuple[Floats, Floats]:
-        """[slot, link]: the relative change after `count[slot, detector]`, and its variance."""
-        _, (passing, lasting, *covariance) = _run(*self._read(count, usual), self.dynamics)
-        ahead_s = SLOT_S * np.arange(1, slots + 1)[:, None]
-        passing_size, lasting_size, lifetime_s, _ = np.exp(self.dynamics)
-        a, b = np.exp(-ahead_s / lifetime_s), np.exp(-ahead_s / _LASTING_S)
-        variance = passing_size * (1 - a**2) + lasting_size * (1 - b**2)
-        variance += a**2 * covariance[0] + 2 * a * b * covariance[1] + b**2 * covariance[2]
-        pattern = self.pattern.T.astype(np.float32)
-        level = (a * passing + b * lasting).astype(np.float32)
-        return level @ pattern, variance.astype(np.float32) @ pattern**2
+    def forecast(self, count: Floats, usual: Floats, slots: int) -> Floats:
+        """[slot, link]: the factor on the usual flow in the slots after `count[slot, detector]`."""
+        passing, lasting = _run(*self._read(count, usual), self.dynamics)[1][:2]
+        ahead_s, lifetime_s = SLOT_S * np.arange(1, slots + 1)[:, None], np.exp(self.dynamics[2])
+        level = passing * np.exp(-ahead_s / lifetime_s) + lasting * np.exp(-ahead_s / _LASTING_S)
+        return np.maximum(1 + level.astype(np.float32) @ self.pattern.T, 0)
 
     def _read(self, count: Floats, usual: Floats) -> tuple[Floats, Floats]:
         """[slot, pattern]: each slot's reading and its precision."""

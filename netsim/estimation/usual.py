@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy import ndimage, sparse
 
 from netsim.core.arrays import Floats, Ints
-from netsim.core.clock import DAY_S, SLOT_S, Clock, DayType
+from netsim.core.clock import DAY_S, SLOT_S, Clock, DayType, time_of
 from netsim.core.job import Job, blocks
 from netsim.estimation.passages import Passages, turns_taken
-from netsim.network.network import Network
+from netsim.network.network import Network, labels
 from netsim.paths.routes import Routes
 
 DAY_SLOTS = DAY_S // SLOT_S
@@ -47,13 +48,57 @@ class Usual:
         """By turn: its mean ratio over the slots that start at these instants."""
         return np.asarray(self.ratios.turn[self.cells(starts_s, clock)].mean(axis=0))
 
-    def by_slot(self) -> Floats:
-        """[DayType, slot of the day, link], float32."""
-        return np.asarray(np.maximum(self._spreading @ self.count, 0))
+    def mean_day(self, network: Network, day: DayType) -> tuple[Floats, Floats]:
+        """Over a whole day of this type: the ratios by turn, and the flows by link."""
+        from_link, flow = network.turns.from_link, self.count[day].sum(axis=0)
+        turning = (self.ratios.turn[day] * self.count[day][:, from_link]).sum(axis=0)
+        return turning / (flow[from_link] + 1e-30), flow
 
-    def at(self, starts_s: Ints, clock: Clock, table: Floats | None = None) -> Floats:
-        """[slot, link]: `count`, or a table like it, in the slots that start at these instants."""
-        table = self.count if table is None else table
+    def turn_frame(self, network: Network) -> pd.DataFrame:
+        """A row for each type of day, period and turn that is used, with its share and vehicles."""
+        links, turns = network.links, network.turns
+        # A link's copies are one road to the user, so their turns are pooled.
+        ends = links.original[turns.from_link], links.original[turns.to_link]
+        pairs, pair = np.unique(np.column_stack(ends), axis=0, return_inverse=True)
+        count = self.count.reshape(-1, len(links))
+        turning = self.ratios.turn.reshape(len(count), -1) * count[:, turns.from_link]
+        vehicles = sum_rows(pair, turning.T, len(pairs)).T
+        cell, used = np.nonzero(vehicles)
+        leaving = road_totals(network, count)[cell, pairs[used, 0]]
+        return pd.DataFrame(
+            {
+                **period_columns(cell, self.periods),
+                "from_link": pd.Categorical.from_codes(pairs[used, 0], links.id),
+                "to_link": pd.Categorical.from_codes(pairs[used, 1], links.id),
+                "share": vehicles[cell, used] / leaving,
+                "vehicles": vehicles[cell, used],
+            }
+        )
+
+    def link_frame(self, network: Network) -> pd.DataFrame:
+        """A row for each type of day, period and road: its count, its sources and its sinks."""
+        links = network.links
+        count = self.count.reshape(-1, len(links))
+        shares = self.ratios.turn.reshape(len(count), -1)
+        onward = sum_rows(network.turns.from_link, shares.T, len(links)).T
+        tables = {
+            "count": count,
+            "trips_starting": self.ratios.source.reshape(count.shape),
+            "trips_ending": count * np.maximum(1 - onward, 0),
+        }
+        roads = np.flatnonzero(links.original == np.arange(len(links)))
+        cell, road = np.repeat(np.arange(len(count)), len(roads)), np.tile(roads, len(count))
+        return pd.DataFrame(
+            {
+                **period_columns(cell, self.periods),
+                "link_id": pd.Categorical.from_codes(road, links.id),
+                **{name: road_totals(network, t)[:, roads].ravel() for name, t in tables.items()},
+            }
+        )
+
+    def at(self, starts_s: Ints, clock: Clock, link: Ints | None = None) -> Floats:
+        """[slot, link]: the counts on all links, or some, in slots that start at these instants."""
+        table = self.count if link is None else self.count[:, :, link]
         day, second = clock.calendar(starts_s)
         slot, beyond = np.divmod(second / SLOT_S, 1)
         slot, beyond = slot.astype(np.int64), beyond[:, None].astype(np.float32)
@@ -76,6 +121,28 @@ class Usual:
         return np.asarray(basis @ np.linalg.inv(sums), np.float32)
 
 
+def period_columns(cell: Ints, periods: int) -> dict[str, pd.Categorical]:
+    """The type of day, start and end of cells that are numbered DayType × periods + period."""
+    day, period = np.divmod(cell, periods)
+    edges = [time_of(DAY_S * edge / periods) for edge in range(periods + 1)]
+    return {
+        "day_type": pd.Categorical.from_codes(day, labels(DayType)),
+        "start": pd.Categorical.from_codes(period, edges),
+        "end": pd.Categorical.from_codes(period + 1, edges),
+    }
+
+
+def road_totals(network: Network, count: Floats) -> Floats:
+    """`count[..., link]`, with each link that has copies, and each copy, showing their sum."""
+    original = network.links.original
+    copies = np.flatnonzero(original != np.arange(len(original)))
+    if not len(copies):
+        return count
+    total = count.copy()
+    np.add.at(total.T, original[copies], count.T[copies])
+    return total[..., original]
+
+
 def smooth_shape(measured: Floats | None, assumed: Floats) -> Floats:
     """[DayType, slot]: the measured level where there is one, and else the assumed."""
     if measured is None:
@@ -90,7 +157,7 @@ def smooth_shape(measured: Floats | None, assumed: Floats) -> Floats:
 def tally(
     network: Network, routes: Routes, flow: Floats, seconds: Floats, job: Job
 ) -> tuple[Floats, Floats, Floats]:
-    """Counts, ratios and sources by period, from `flow[route, period]` and `seconds[link, period]`."""
+    """Counts, ratios and sources, from `flow[route, period]` and `seconds[link, period]`."""
     links, turns, periods = len(network.links), len(network.turns), flow.shape[1]
     moves = np.zeros((turns + links, periods))
     for block in blocks(len(routes), 65_536):  # In parts, to bound the memory.
