@@ -52,7 +52,7 @@ def report(network, drives, every_s, *, noise_m=0.0, heading=False, seed=0):
         fraction.append(part)
     vehicle, time_s, link, fraction = map(np.concatenate, (vehicle, time_s, link, fraction))
     x, y = PLANE.metres(*Shapes.of(network).points_at(link, fraction))
-    x, y = (x, y) + rng.normal(0, noise_m, (2, len(x)))
+    x, y = rng.normal((x, y), noise_m)
     probes = fixes_at(time_s, x, y, vehicle)
     return replace(probes, heading_deg=link_bearings(network)[0][link]) if heading else probes
 

@@ -60,7 +60,9 @@ def test_steady_drives_get_their_true_times(town):
 
 def test_time_between_fixes_is_shared_by_expected_times():
     rows, progress = np.array([0, 2]), np.array([0.5, 0.25])
-    fixes = Fixes(np.arange(2), rows, progress, progress, np.array([100.0, 190.0]))
+    fixes = Fixes(
+        np.arange(2), rows, progress, progress, np.array([100.0, 190.0]), np.full(2, np.nan)
+    )
     enter_s, leave_s = share_time(np.zeros(3, int), fixes, np.array([10.0, 30.0, 40.0]))
     np.testing.assert_allclose(leave_s - enter_s, [10, 60, 20])
 

@@ -71,6 +71,8 @@ class TimeModel:
     response: Response = field(default_factory=Response)
     receiver: Receiver | None = None
     """The habits of the probes in the history."""
+    speed_trust: float = 0.0
+    """The weight of the speeds that they report: see `Speedometers`."""
 
     @classmethod
     def free_flow(cls, network: Network) -> "TimeModel":
@@ -124,7 +126,14 @@ class TimeModel:
         else:
             job.note("assumed", _TOPIC, "Too few probe trips to learn routes' intervals from.")
         return cls(
-            usual.profile, usual.turn_s, spread, usual.turn_share, unseen_s, response, receiver
+            usual.profile,
+            usual.turn_s,
+            spread,
+            usual.turn_share,
+            unseen_s,
+            response,
+            receiver,
+            usual.speed_trust,
         )
 
     @cached_property
@@ -155,7 +164,7 @@ class TimeModel:
         `changes` are announced closures, works and reported incidents, timed as instants. A
         closed link takes infinite time.
         """
-        feeds = Feeds(network, counts, probes, self.unseen_s, self.receiver)
+        feeds = Feeds(network, counts, probes, self.unseen_s, self.receiver, self.speed_trust)
         around = Surroundings.of(network, self.turn_share)
         made = np.empty((3, len(issued_s), slots, len(network.links)), np.float32)
 
@@ -180,7 +189,8 @@ class TimeModel:
                 for c in changes
                 if c.start_s < now_s + slots * SLOT_S and c.end_s > now_s - HALF_LIFE_S
             ]
-            ahead += queues.bottlenecks(network, incidents, usual_s[0], flow_vps)
+            counted_vps = feeds.counted_vps(now_s)
+            ahead += queues.bottlenecks(network, incidents, usual_s[0], flow_vps, counted_vps)
             delay_s = np.zeros_like(usual_s)
             if ahead:
                 delay_s = queues.delays_s(network, ahead, around, flow_vps, now_s, slots)

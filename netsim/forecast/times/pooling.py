@@ -6,7 +6,7 @@ import numpy as np
 
 from netsim.core.arrays import Floats, Ints
 
-_STRENGTHS_S = 100 * 3.0 ** np.arange(10)
+_STRENGTHS_S = 100 * 3.0 ** np.arange(-2, 10)
 """Weaker priors are not tried: times shared out between fixes look more certain than they are."""
 
 

@@ -13,7 +13,7 @@ KNOTS = 48
 """A day's profile has a value in the middle of each half hour, and runs straight between them."""
 KNOT_S = DAY_S // KNOTS
 LEAST_S = 0.1
-ASSUMED_JAM_RATE = 0.002
+ASSUMED_JAM_RATE = 0.0005
 _SUNDAY = 6
 
 

@@ -30,15 +30,22 @@ _SEED = 0
 
 
 def bottlenecks(
-    network: Network, incidents: Sequence[Incident], usual_s: Floats, flow_vps: Floats
+    network: Network,
+    incidents: Sequence[Incident],
+    usual_s: Floats,
+    flow_vps: Floats,
+    counted_vps: Floats,
 ) -> list[LinkChange]:
-    """The incidents that let fewer vehicles through than arrive, as cuts in capacity."""
+    """The incidents that let fewer vehicles through than arrive, as cuts in capacity.
+
+    `counted_vps` is by link: what lately left it, or NaN without a detector.
+    """
     links, changes = network.links, []
     for incident in incidents:
         link = incident.link
-        # Little's law: a full link passes what it holds in the time that it takes.
+        # Little's law: a link passes at most what it holds in the time that it takes.
         holds = links.jam_density_vpm[link] * links.length_m[link]
-        passes_vps = holds / (usual_s[link] + incident.delay_s)
+        passes_vps = np.fmin(counted_vps[link], holds / (usual_s[link] + incident.delay_s))
         if passes_vps < flow_vps[link]:
             cut = passes_vps / (links.capacity_vps[link] * junctions(network).green[link])
             end_s = incident.issued_s + HALF_LIFE_S

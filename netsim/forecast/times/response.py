@@ -12,7 +12,6 @@ import numpy as np
 
 from netsim.core.arrays import Floats, Ints
 from netsim.forecast.times.evidence import Evidence
-from netsim.forecast.times.samples import temper
 
 HORIZON_S = 3600.0
 """How far ahead the network is trained. Beyond it every deviation fades."""
@@ -21,8 +20,10 @@ _OWN, _AREA = 0.8, 0.5
 _ASSUMED_BAND = 0.4
 _QUANTILES = np.array([0.05, 0.95], np.float32)
 _LARGEST_LOG = 5.0
-_UNITS = 32
-_BATCH, _EPOCHS, _LEARNING_RATE, _DECAY = 512, 4, 6e-3, 0.02
+_UNITS = 64
+_LARGEST_MISS_S = 40.0
+"""Huber's threshold: a report further than this from the forecast pulls on it no harder."""
+_BATCH, _EPOCHS, _LEARNING_RATE, _DECAY = 512, 8, 6e-3, 0.02
 _LEAST_CASES = 5_000
 
 
@@ -116,11 +117,11 @@ class Response:
         return hidden, np.clip(log, -_LARGEST_LOG, _LARGEST_LOG)
 
     def _gradients(self, cases: Cases, seconds: Floats) -> tuple[Floats, ...]:
-        """Of a tempered Poisson loss on the seconds, and of the pinball loss on the interval."""
+        """Of a clipped Poisson loss on the seconds, and of the pinball loss on the interval."""
         hidden, log = self._forward(cases)
         made_s = cases.usual_s[:, None] * np.exp(log)
         slope = np.empty_like(log)
-        slope[:, 0] = (made_s[:, 0] - temper(seconds, made_s[:, 0])) / 10
+        slope[:, 0] = np.clip(made_s[:, 0] - seconds, -_LARGEST_MISS_S, _LARGEST_MISS_S) / 10
         slope[:, 1:] = (seconds[:, None] < made_s[:, 1:]) - _QUANTILES
         back = (slope @ self.weights[2].T) * (1 - hidden**2)
         return cases.features.T @ back, back.sum(axis=0), hidden.T @ slope, slope.sum(axis=0)

@@ -24,6 +24,7 @@ from netsim.forecast.times.profile import (
     fastest_s,
 )
 from netsim.forecast.times.samples import Samples, is_jam, probe_samples, temper, whole_rows
+from netsim.forecast.times.speedometers import Speedometers, speed_trust
 from netsim.forecast.times.surroundings import squares, turn_rows, turn_shares
 from netsim.network.network import Network, TurnKind
 from netsim.observations.matching.matched import Matched, share_time
@@ -51,6 +52,7 @@ class Usual(NamedTuple):
     """By sample of the fit: its time, and the half of the history in which it falls."""
     by_half: tuple[Profile, ...]
     """The profile with the jam rates of each half alone."""
+    speed_trust: float = 0.0
 
 
 def fit_usual(
@@ -72,10 +74,16 @@ def fit_usual(
         )
 
     fit = _Fit(network, prior, Samples.join(probes.take(rows), detectors), turn, clock)
+    speedometers = None
+    if isinstance(traversals, Matched) and (trust := speed_trust(network, traversals)):
+        speedometers = Speedometers.of(network, traversals, trust)
+        fit.speedometers = speedometers.take(rows)
     for left in job.track(range(_ROUNDS if len(rows) else _FINE_ROUNDS, 0, -1), "usual times"):
         if isinstance(traversals, Matched):
             expected_s = fit.base_s()[traversals.link]
             expected_s[rows] = fit.expected_s[: len(rows)]
+            if speedometers:
+                expected_s = speedometers.sharpen(expected_s)
             enter_s, leave_s = share_time(traversals.trip, traversals.fixes, expected_s)
             probes = probes._replace(enter_s=enter_s, seconds=leave_s - enter_s)
             fit.samples.seconds[: len(rows)] = probes.seconds[rows]
@@ -92,6 +100,7 @@ def fit_usual(
         fit.samples.enter_s,
         fit.half,
         by_half,
+        speedometers.trust if speedometers else 0.0,
     )
 
 
@@ -119,6 +128,7 @@ class _Fit:
         knot = (when.second // KNOT_S).astype(np.int32)
         self.when = when.day_type.astype(np.int32) * KNOTS + knot
         self.half = _halves(samples.enter_s, clock)
+        self.speedometers: Speedometers | None = None
 
         everywhere, own = np.zeros(len(links), np.int32), links.original
         kind = _link_kinds(network, prior.base_s, link[self.probed])
@@ -141,6 +151,11 @@ class _Fit:
 
     def refit(self, *, fine: bool) -> None:
         seconds, vehicles = temper(self.samples.seconds, self.expected_s), self.samples.vehicles
+        if self.speedometers:
+            vehicles = vehicles.copy()
+            seconds[self.probed], vehicles[self.probed] = self.speedometers.blend(
+                self.samples.seconds[self.probed], self.expected_s[self.probed]
+            )
         static, daily = ([level for _, level in pairs] for pairs in (self.static, self.daily))
         for level in filter(None, [self.simulated, static[0], daily[0], *static[1:]]):
             self.expected_s = level.refit(seconds, self.expected_s, vehicles, self.half)

@@ -1,11 +1,13 @@
 """Matched trips, with the fixes that say when each link was entered and left."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from netsim.core.arrays import Bools, Floats, Ints, offsets
+from netsim.core.arrays import Bools, Floats, Ints
 from netsim.observations.matching.receiver import Receiver
 from netsim.observations.records import Traversals
 
@@ -24,6 +26,8 @@ class Fixes(NamedTuple):
     progress: Floats
     """How much of its time on that link the vehicle has likely spent."""
     time_s: Floats
+    speed_ms: Floats
+    """As reported, or NaN."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,17 +45,23 @@ class Matched(Traversals):
         return replace(self, **{name: getattr(self, name)[kept] for name in _COLUMNS}, fixes=fixes)
 
     @classmethod
-    def join(cls, parts: list["Matched"]) -> "Matched":
+    def join(cls, parts: Iterable["Matched"]) -> "Matched":
         """The rows of one or more parts end to end, with their trips numbered anew."""
-        first = offsets(np.array([len(part.link) for part in parts])).tolist()
-        moved = [
-            p.fixes._replace(row=p.fixes.row + at) for p, at in zip(parts, first, strict=False)
-        ]
-        columns = {name: np.concatenate([getattr(p, name) for p in parts]) for name in _COLUMNS}
-        starts = np.concatenate([run_ends(part.trip)[0] for part in parts])
-        columns["trip"] = np.cumsum(starts, dtype=np.int32) - 1
-        fixes = Fixes(*map(np.concatenate, zip(*moved, strict=True)))
-        return cls(**columns, fixes=fixes, receiver=parts[0].receiver)
+        columns: list[NDArray[Any]] = []
+        rows = trips = 0
+        for part in parts:
+            starts = run_ends(part.trip)[0]
+            moved = replace(part, trip=np.cumsum(starts, dtype=np.int32) + (trips - 1))
+            more = [getattr(moved, name) for name in _COLUMNS]
+            more += part.fixes._replace(row=part.fixes.row + rows)
+            columns = columns or [np.empty(0, values.dtype) for values in more]
+            for column, values in zip(columns, more, strict=True):
+                # Growing in place spares a second copy of everything.
+                column.resize(len(column) + len(values), refcheck=False)
+                column[len(column) - len(values) :] = values
+            rows, trips = rows + len(starts), trips + int(starts.sum())
+        by_row = dict(zip(_COLUMNS, columns, strict=False))
+        return cls(**by_row, fixes=Fixes(*columns[len(_COLUMNS) :]), receiver=part.receiver)
 
 
 def run_ends(keys: Ints) -> tuple[Bools, Bools]:

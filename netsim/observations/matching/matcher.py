@@ -1,6 +1,7 @@
 """Match GPS fixes to a network."""
 
 from dataclasses import fields, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -23,7 +24,7 @@ PARKED_S = 600.0
 LEAST_SAMPLE = 500
 """Fewer fixes than this do not show a feed's habits."""
 
-_BLOCK_FIXES = 10_000
+_BLOCK_FIXES, _BLOCKS_A_THREAD = 10_000, 8
 _SAMPLE_STRETCH, _SAMPLE_STRETCHES = 20, 250
 _LEAST_NOISE_M, _MOST_NOISE_M = 5.0, 30.0
 _LEARNING_ROUNDS = 3
@@ -140,27 +141,39 @@ class Matcher:
         self, probes: Probes, receiver: Receiver, *, pinned: Ints | None = None, job: Job
     ) -> Matched:
         """Match whole traces. `pinned` is by fix: the link that it is known to lie on, or -1."""
-        noise_m = receiver.noise_m
+        # Whole vehicles are taken a few blocks at a time, which bounds the working memory.
+        size, count = _BLOCKS_A_THREAD * _BLOCK_FIXES * job.threads, len(probes.vehicle)
+        cuts = np.unique(np.searchsorted(probes.vehicle, probes.vehicle[size::size])).tolist()
+        waves = [slice(*ends) for ends in pairwise([0, *cuts, count])]
+        return Matched.join(
+            part
+            for wave in job.track(waves, "GPS traces")
+            for part in self._match_wave(probes, wave, receiver, pinned, job)
+        )
+
+    def _match_wave(
+        self, probes: Probes, wave: slice, receiver: Receiver, pinned: Ints | None, job: Job
+    ) -> list[Matched]:
+        noise_m, some = receiver.noise_m, take_fixes(probes, wave)
         starts, driving = _find_driving(
-            probes.vehicle.astype(np.int32),
-            *(np.array(column, np.float64) for column in (probes.time_s, probes.lon, probes.lat)),
-            probes.occupied.copy(),
-            probes.speed_ms > _WALKING_MS,
+            some.vehicle.astype(np.int32),
+            *(np.array(column, np.float64) for column in (some.time_s, some.lon, some.lat)),
+            some.occupied.copy(),
+            some.speed_ms > _WALKING_MS,
             self._plane.metres(self._plane.lon + 1, self._plane.lat + 1),
             5 * noise_m,
             self.max_gap_s,
             self.parked_s,
         )
-        # Blocks hold whole runs, and their size bounds the working memory.
         begins = np.flatnonzero(starts)
         cuts = begins[run_ends(begins // _BLOCK_FIXES)[0]][1:].tolist()
-        blocks = list(zip([0, *cuts], [*cuts, len(starts)], strict=True))
 
         def match_block(block: tuple[int, int]) -> Matched:
-            fixes = block[0] + np.flatnonzero(driving[slice(*block)])
+            rows = block[0] + np.flatnonzero(driving[slice(*block)])
+            fixes = wave.start + rows
             first, states = self._states(probes, fixes, receiver, pinned)
             x, y = self._plane.metres(probes.lon[fixes], probes.lat[fixes])
-            trace = Trace(starts[fixes], probes.time_s[fixes].astype(np.float64), x, y, first)
+            trace = Trace(starts[rows], probes.time_s[fixes].astype(np.float64), x, y, first)
             chosen, room = np.zeros(len(states.link), np.bool_), 8 * len(states.link) + 64
             tree = empty_tree(self._roads.graph)
             steps = Steps.empty(len(chosen), room)
@@ -172,7 +185,7 @@ class Matcher:
                 moved[trips.trip[trips.fixes.row[pinned[trips.fixes.probe] >= 0]]] = True
             return trips.take(moved[trips.trip])
 
-        return Matched.join(job.map(match_block, blocks, "GPS traces"))
+        return job.map(match_block, list(pairwise([0, *cuts, len(starts)])))
 
     def _follows_roads(self, probes: Probes, radius_m: float) -> bool:
         """Whether headings mostly point along a road. Some feeds write zero for an unknown one."""
@@ -231,7 +244,7 @@ class Matcher:
         place = (np.maximum.accumulate(place) + np.minimum.accumulate(place[::-1])[::-1]) / 2
         fraction, on = place - row, link[row]
         progress = receiver.progress(self._roads.length_m[on], fraction, self._signalled[on])
-        placed = Fixes(fix, row, fraction, progress, probes.time_s[fix])
+        placed = Fixes(fix, row, fraction, progress, probes.time_s[fix], probes.speed_ms[fix])
 
         first, last = run_ends(trip[row])
         share = np.ones(len(link))
@@ -242,7 +255,7 @@ class Matcher:
         return Matched(vehicle, trip, link, enter_s, leave_s, share, placed, receiver)
 
 
-def take_fixes(probes: Probes, rows: Ints) -> Probes:
+def take_fixes(probes: Probes, rows: Ints | slice) -> Probes:
     """Some of the fixes, with the same list of vehicles."""
     names = [field.name for field in fields(probes) if field.name != "vehicle_id"]
     return replace(probes, **{name: getattr(probes, name)[rows] for name in names})
