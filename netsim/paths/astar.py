@@ -127,13 +127,13 @@ def search_spots(
     """
     first, to_link, turn_s, original, length_m = roads
     enter_s, parent, turn, metres, settled, reached, count, goal, keys, items, potentials = labels
-    arc_first, upper, _, link_head, _ = bounds.hierarchy
+    arc_first, upper, _, link_head, _, _ = bounds.hierarchy
     ticks, descent, known, known_count = potentials
     guided, up, least_s = len(link_head) > 0, bounds.ticks[0], bounds.link_s
     for i in range(count[0]):
         enter_s[reached[i]] = np.inf
     if guided:
-        aim(bounds, goals.link, potentials, keys, items)
+        aim(bounds, goals.link, goals.fraction, potentials, keys, items)
     for g in range(len(goals.link)):
         goals.seconds[g], goals.next[g], goal[goals.link[g]] = np.inf, goal[goals.link[g]], g
 

@@ -24,6 +24,8 @@ TICK_S = 1 / 256
 """Bounds are whole ticks, rounded down, since a minimum over integers is vectorised."""
 NEVER = 2**30 - 1
 """The ticks to a node that cannot be reached. Twice this still fits in an int32."""
+_MOST_TICKS = NEVER >> 10
+"""Of one link, so that a path of open links never adds up to `NEVER`."""
 
 
 class Hierarchy(NamedTuple):
@@ -39,6 +41,8 @@ class Hierarchy(NamedTuple):
     link_head: Ints
     link_arc: Ints
     """By link: its place in the flattened `Bounds.ticks`, or -1 if no path runs through it."""
+    sides: Ints
+    """[arc, 2], uint32, in order of `upper`: an arc, and where the arcs of its lower node end."""
 
 
 class Bounds(NamedTuple):
@@ -48,6 +52,9 @@ class Bounds(NamedTuple):
     ticks: Ints
     """[direction, arc], int32: upward, then downward."""
     link_s: Floats
+    """By link, with its quickest turn."""
+    last_s: Floats
+    """By link, for a trip that ends on it or on one of its copies."""
     until_s: float
 
 
@@ -66,8 +73,9 @@ class Potentials(NamedTuple):
 def no_bounds() -> Bounds:
     """Bounds that say nothing, with which A* is Dijkstra's search."""
     arcs, links = np.empty(0, np.uint32), np.empty(0, np.int32)
-    hierarchy = Hierarchy(arcs, arcs, links, links, links)
-    return Bounds(hierarchy, np.empty((2, 0), np.int32), np.empty(0, np.float32), np.inf)
+    hierarchy = Hierarchy(arcs, arcs, links, links, links, arcs.reshape(0, 2))
+    seconds = np.empty(0, np.float32)
+    return Bounds(hierarchy, np.empty((2, 0), np.int32), seconds, seconds, np.inf)
 
 
 def empty_potentials(nodes: int) -> Potentials:
@@ -102,37 +110,46 @@ def contract(network: Network) -> Hierarchy:
         np.minimum(tail, head).astype(np.int64) * nodes + np.maximum(tail, head),
     )
     arc = np.where(passable, arc + len(upper) * (tail > head), -1).astype(np.int32)
-    return Hierarchy(offsets(sizes).astype(np.uint32), upper, tail, head, arc)
+    first, by_upper = offsets(sizes).astype(np.uint32), np.argsort(upper, kind="stable")
+    sides = np.column_stack([by_upper, np.repeat(first[1:], sizes)[by_upper]]).astype(np.uint32)
+    return Hierarchy(first, upper, tail, head, arc, sides)
 
 
-def customise(hierarchy: Hierarchy, link_s: Floats, until_s: float) -> Bounds:
-    """The bounds for links that take at least `link_s` up to the instant `until_s`."""
+def customise(hierarchy: Hierarchy, link_s: Floats, last_s: Floats, until_s: float) -> Bounds:
+    """The bounds for links that take at least these times up to the instant `until_s`."""
     link_s = np.asarray(link_s, np.float32)
     ticks = np.full((2, len(hierarchy.upper)), NEVER, np.int32)
     used = (hierarchy.link_arc >= 0) & np.isfinite(link_s)
-    # The cap keeps a path of open links from ever adding up to NEVER.
-    link_ticks = np.minimum(link_s[used] / TICK_S, NEVER >> 10).astype(np.int32)
+    link_ticks = np.minimum(link_s[used] / TICK_S, _MOST_TICKS).astype(np.int32)
     np.minimum.at(ticks.reshape(-1), hierarchy.link_arc[used], link_ticks)
-    _close_triangles(hierarchy.first, hierarchy.upper, ticks[0], ticks[1])
-    return Bounds(hierarchy, ticks, link_s, float(until_s))
+    _close_triangles(hierarchy, ticks[0], ticks[1], np.empty_like(hierarchy.first))
+    return Bounds(hierarchy, ticks, link_s, np.asarray(last_s, np.float32), float(until_s))
 
 
 @bare_kernel
-def _close_triangles(first: Ints, upper: Ints, up: Ints, down: Ints) -> None:
-    """Shorten each arc by the paths through a node below both its ends."""
-    for low in range(len(first) - 1):
-        for side in range(first[low], first[low + 1]):
-            top = first[upper[side]]
-            for other in range(side + 1, first[low + 1]):
-                while upper[top] != upper[other]:
-                    top += 1
-                up[top] = min(up[top], down[side] + up[other])
-                down[top] = min(down[top], down[other] + up[side])
+def _close_triangles(hierarchy: Hierarchy, up: Ints, down: Ints, arc_to: Ints) -> None:
+    """Shorten each arc by the paths through a node below both its ends.
+
+    `arc_to` is room for the arcs of one middle node, by their upper end.
+    """
+    first, upper, sides = hierarchy.first, hierarchy.upper, hierarchy.sides
+    for i in range(len(sides)):
+        side, end = sides[i, 0], sides[i, 1]
+        middle, rising, falling = upper[side], up[side], down[side]
+        if i == 0 or middle != upper[sides[i - 1, 0]]:
+            for arc in range(first[middle], first[middle + 1]):
+                arc_to[upper[arc]] = arc
+        for other in range(np.uint32(side + 1), end):
+            top = arc_to[upper[other]]
+            up[top] = min(up[top], falling + up[other])
+            down[top] = min(down[top], down[other] + rising)
 
 
 @bare_kernel
-def aim(bounds: Bounds, links: Ints, potentials: Potentials, keys: Floats, items: Ints) -> None:
-    """Forget the last destination, and turn to the nearest start of any of `links`.
+def aim(
+    bounds: Bounds, links: Ints, fraction: Floats, potentials: Potentials, keys: Floats, items: Ints
+) -> None:
+    """Forget the last destination, and turn to the nearest of some spots along `links`.
 
     `keys` and `items` are room for a heap.
     """
@@ -141,11 +158,14 @@ def aim(bounds: Bounds, links: Ints, potentials: Potentials, keys: Floats, items
     for i in range(count[0]):
         ticks[known[i]], descent[known[i]] = -1, NEVER
     size = found = 0
-    for link in links:
-        node = bounds.hierarchy.link_tail[link]
-        if descent[node] > 0:
-            descent[node] = 0
+    for i, link in enumerate(links):
+        node, ahead = (
+            bounds.hierarchy.link_tail[link],
+            min(bounds.last_s[link] / TICK_S, _MOST_TICKS),
+        )
+        if descent[node] == NEVER:
             size = push(keys, items, size, float(node), node)
+        descent[node] = min(descent[node], int(fraction[i] * ahead))
     while size > 0:  # Up the elimination tree from all of them together.
         node = items[0]
         size = pop(keys, items, size)

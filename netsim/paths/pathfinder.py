@@ -65,11 +65,11 @@ class Path(NamedTuple):
 class Timetable:
     """Travel times, with the bounds that searches through them have needed. See `Pathfinder`."""
 
-    def __init__(self, times: TravelTimes, quickest_turn_s: Floats) -> None:
+    def __init__(self, times: TravelTimes, quickest_turn_s: Floats, original: Ints) -> None:
         if (times.seconds == times.seconds[0]).all():
             times = TravelTimes(times.start_s, times.slot_s, times.seconds[0])
         self.times = times
-        self._quickest_turn_s = quickest_turn_s
+        self._quickest_turn_s, self._original = quickest_turn_s, original
         self._bounds: dict[tuple[int, int], Bounds] = {}
 
     def slot(self, depart_s: float) -> int:
@@ -84,9 +84,11 @@ class Timetable:
         key = (0, -1) if lasts else (slot, slots)
         if (bounds := self._bounds.get(key)) is None:
             least_s = (seconds if lasts else seconds[slot : slot + slots + 1]).min(axis=0)
-            least_s = np.maximum(least_s + self._quickest_turn_s, 0) * (1 - 1e-6)  # For float32.
+            least_s *= np.float32(1 - 1e-6)  # Against rounding.
+            link_s = np.maximum(least_s + self._quickest_turn_s, 0) * (1 - 1e-6)
+            np.minimum.at(least_s, self._original, least_s.copy())
             until_s = np.inf if lasts else start_s + (slot + slots + 0.5) * slot_s
-            bounds = customise(hierarchy, least_s, until_s)
+            bounds = customise(hierarchy, link_s, least_s, until_s)
             self._bounds = dict([*self._bounds.items(), (key, bounds)][-_BOUNDS_KEPT:])
         return bounds
 
@@ -117,7 +119,7 @@ class Pathfinder:
         self._idle: list[Labels] = []
 
     def timetable(self, times: TravelTimes) -> Timetable:
-        return Timetable(times, self._quickest_turn_s)
+        return Timetable(times, self._quickest_turn_s, self._roads.original)
 
     def prepare(self) -> None:
         """Contract the network, unless that is done."""

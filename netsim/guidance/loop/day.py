@@ -47,10 +47,11 @@ class City:
     """
 
     def __init__(
-        self, loop: "ClosedLoop", drivers: Drivers, adviser: Adviser, rng: np.random.Generator
+        self, loop: "ClosedLoop", drivers: Drivers, detectors: Detectors, adviser: Adviser
     ) -> None:
         period = loop.simulation
         self._loop, self._drivers, self._adviser = loop, drivers, adviser
+        self._detectors = detectors
         self._env = simpy.Environment(period.start_s)
         self._roads = Simulator(
             loop.network,
@@ -58,9 +59,6 @@ class City:
             end_s=period.end_s + RUN_OUT_S,
             slot_s=period.slot_s,
             settings=period,
-        )
-        self._detectors = Detectors(
-            loop.network, loop.sensed, period, loop.settings.speed_error, rng
         )
         self._in_force: list[LinkChange] = []
         self._diverted = np.zeros(len(drivers.depart_s), np.bool_)

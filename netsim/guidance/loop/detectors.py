@@ -1,6 +1,6 @@
 """The simulated city's detectors, whose reports are all that the advice knows of the day."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -8,7 +8,9 @@ from netsim.core.arrays import Floats, Ints
 from netsim.network.network import Network
 from netsim.observations.records import Counts
 from netsim.supply.loading import Loading
-from netsim.supply.settings import SimulationSettings
+
+if TYPE_CHECKING:
+    from netsim.guidance.loop.loop import ClosedLoop
 
 
 def busiest_links(network: Network, usual: Loading, share: float) -> Ints:
@@ -30,31 +32,24 @@ class Report(NamedTuple):
 class Detectors:
     """Measures a period's slots one after another, and keeps the reports that have arrived."""
 
-    def __init__(
-        self,
-        network: Network,
-        link: Ints,
-        period: SimulationSettings,
-        speed_error: float,
-        rng: np.random.Generator,
-    ) -> None:
-        self._network, self._link, self._speed_error, self._rng = network, link, speed_error, rng
-        self._start_s, self._slot_s = int(period.start_s), int(period.slot_s)
+    def __init__(self, loop: "ClosedLoop", gain: Floats | float, rng: np.random.Generator) -> None:
+        self._loop, self._gain, self._rng = loop, gain, rng
         self._arrived: list[Report] = []
 
     def measure(self, loading: Loading) -> Report:
         """The report on a loading's first slot. Where nobody left, there is no speed."""
-        link = self._link
-        speed_ms = self._network.links.length_m[link] / loading.observed_time_s[0, link].clip(1e-3)
-        error = self._rng.lognormal(0, self._speed_error, len(link))
-        return Report(loading.outflow[0, link], speed_ms * error)
+        loop, link = self._loop, self._loop.sensed
+        speed_ms = loop.network.links.length_m[link] / loading.observed_time_s[0, link].clip(1e-3)
+        error = self._rng.lognormal(0, loop.settings.speed_error, len(link))
+        return Report(self._gain * loading.outflow[0, link], self._gain * speed_ms * error)
 
     def deliver(self, report: Report) -> None:
         self._arrived.append(report)
 
     def received(self) -> Counts:
         """Every report that has arrived."""
-        link = self._link
-        table = np.array(self._arrived, np.float32).reshape(-1, len(Report._fields), len(link))
-        ids, whole = self._network.links.id[link], np.ones(len(link))
-        return Counts(ids, link, whole, self._start_s, self._slot_s, table[:, 0], table[:, 1])
+        link, period = self._loop.sensed, self._loop.simulation
+        shape = len(self._arrived), len(Report._fields), len(link)
+        count, speed_ms = np.array(self._arrived, np.float32).reshape(shape).swapaxes(0, 1)
+        ids, whole = self._loop.network.links.id[link], np.ones(len(link))
+        return Counts(ids, link, whole, int(period.start_s), int(period.slot_s), count, speed_ms)

@@ -15,7 +15,7 @@ from netsim.core.job import Job
 from netsim.forecast.times.model import TimeModel
 from netsim.guidance.loop.adviser import CLOCK, Adviser
 from netsim.guidance.loop.day import RUN_OUT_S, City, Day
-from netsim.guidance.loop.detectors import busiest_links
+from netsim.guidance.loop.detectors import Detectors, busiest_links
 from netsim.guidance.loop.drivers import Drivers
 from netsim.guidance.loop.savings import Savings
 from netsim.guidance.loop.settings import GuidanceSettings, Strategy
@@ -98,12 +98,14 @@ class ClosedLoop:
         advice: Strategy = "spread",
         demand_factor: Floats | float = 1.0,
         changes: Sequence[LinkChange] = (),
+        detector_gain: Floats | float = 1.0,
     ) -> Day:
         """Drive the day of a seed, with a share of the drivers guided.
 
         Args:
             demand_factor: On the vehicles of all rows of `departures`, or of each.
             changes: Besides the incidents, and as unknown to the advice as they are.
+            detector_gain: On the counts and speeds of all detectors, or of each. NaN is an outage.
         """
         if not 0 <= share <= 1:
             raise InputError(f"The share guided is {share}. Give one from 0 to 1.")
@@ -118,7 +120,9 @@ class ClosedLoop:
             compliance=self.settings.compliance,
             demand_factor=demand_factor,
         )
-        city = City(self, drivers, Adviser(self, advice), for_detectors)
+        city = City(
+            self, drivers, Detectors(self, detector_gain, for_detectors), Adviser(self, advice)
+        )
         return city.run([*self.incidents, *changes])
 
     def replicate(
