@@ -12,7 +12,7 @@ from netsim.core.job import Job
 from netsim.supply.equilibrium import drive_packets, equilibrate
 from netsim.supply.loading import Loading
 
-PATIENCE_S = 1800
+PATIENCE_S = 7200
 """The peers' scripts give up after this long."""
 
 
@@ -23,14 +23,14 @@ def timed(function, *arguments, **options):
     return result, time.process_time() - cpu, time.perf_counter() - wall
 
 
-def simulated(inputs, *, scale=1, threads=1, **settings):
+def simulated(inputs, *, scale=1, threads=1, network=None):
     """The search for an equilibrium, timed, with the map and the demand in memory."""
     layers = tuple(replace(layer, trips=scale * layer.trips) for layer in inputs.demand.layers)
     return timed(
         equilibrate,
-        inputs.network,
+        network or inputs.network,
         replace(inputs.demand, layers=layers),
-        settings=inputs.scenario.simulation.model_copy(update=settings),
+        settings=inputs.scenario.simulation,
         job=Job(threads=threads),
     )
 
@@ -70,17 +70,18 @@ def race(section, inputs):
 
 def growth(section, inputs):
     section.text(
-        """Ten times the trips overload the grid, so its search for an equilibrium takes more
-        iterations. The first figure compares one iteration with one, and the second the whole
-        searches."""
+        """Ten times the trips, against the time for the grid's own. They are far more than the grid
+        can carry, and a jam is little work, so they also drive on roads ten times as wide."""
     )
-    once, tenfold = (simulated(inputs, scale=scale, iterations=1)[1] for scale in (1, 10))
-    section.figure("Time for ten times the trips, an iteration", tenfold / once, "×", at_most=5)
-    found, whole_s, _ = simulated(inputs, scale=10)
-    trips = found.loading.trips
-    arrived = trips.vehicles[trips.arrive_s >= 0].sum() / trips.vehicles.sum()
-    beside = f"{arrived:.0%} of the trips finish in the period"
-    section.figure("Time for ten times the trips, in all", whole_s / once, "×", beside=beside)
+    network, once_s = inputs.network, simulated(inputs)[1]
+    widths = ("lanes", "capacity_vps", "jam_density_vpm")
+    wider = replace(network.links, **{name: 10 * getattr(network.links, name) for name in widths})
+    for roads, links, limit in (("wider", wider, 5), ("the same", network.links, None)):
+        found, cpu_s, _ = simulated(inputs, scale=10, network=replace(network, links=links))
+        trips = found.loading.trips
+        arrived = trips.vehicles[trips.arrive_s >= 0].sum() / trips.vehicles.sum()
+        beside = f"{arrived:.0%} finish in the period"
+        section.figure(f"Time on {roads} roads", cpu_s / once_s, "×", at_most=limit, beside=beside)
 
 
 def whole_day(section):

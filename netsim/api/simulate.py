@@ -1,6 +1,7 @@
 """From a scenario and its changes to a simulated day."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from html import escape
 from pathlib import Path
@@ -17,6 +18,7 @@ from netsim.core.clock import DayType, seconds_of, time_of
 from netsim.core.errors import InputError
 from netsim.core.files import AnyPath, whole_folder
 from netsim.core.job import Job, Note
+from netsim.core.toml import parse_settings
 from netsim.demand.demand import Demand
 from netsim.demand.events import event_layers
 from netsim.network.network import Network
@@ -158,6 +160,7 @@ class Simulation:
 def simulate(
     scenario: ScenarioSource,
     *,
+    changes: Sequence[Change | dict[str, Any]] | None = None,
     stop_at: str | None = None,
     resume: Simulation | AnyPath | None = None,
     job: Job | None = None,
@@ -165,11 +168,15 @@ def simulate(
     """Find the dynamic equilibrium of a scenario with its changes.
 
     Args:
+        changes: Entries with the keys of `[[changes]]`, in place of the scenario's own.
         stop_at: A time of day such as "08:30", to stop at in a state that can be resumed.
         resume: A stopped simulation, or its folder, to go on from under this scenario's changes to
             roads. Its drivers keep their plans, and go round a closure when they meet it.
     """
     scenario, job = load_scenario(scenario), job or Job()
+    if changes is not None:
+        listed = parse_settings(Scenario, {"changes": changes}, origin="The changes").changes
+        scenario = scenario.model_copy(update={"changes": listed})
     if resume is None:
         name, simulator, plans = _start(scenario, stop_at, job)
     else:

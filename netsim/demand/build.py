@@ -18,7 +18,7 @@ from netsim.demand.settings import DemandSettings, ProfileName
 from netsim.demand.skims import overloads
 from netsim.demand.streets import Streets
 from netsim.demand.trip_ends import TripEnds, generate
-from netsim.demand.trip_file import trip_layers
+from netsim.demand.trip_file import named_zones, trip_layers
 from netsim.demand.zone_file import read_zones, zone_of_nodes
 from netsim.demand.zones import join_zones, made_zones, mapped_zones, spread_zones, with_node_zones
 from netsim.network.network import Control, Network
@@ -68,8 +68,8 @@ def _given(
     job: Job,
 ) -> Demand:
     ids, zone_of_node = _known_zones(network, streets, table, job)
+    named = named_zones(trips)
     if table is None:
-        named = np.append(trips.coded("origin").labels, trips.coded("destination").labels)
         ids, zone_of_node = with_node_zones(network, ids, zone_of_node, named, job)
     layers = trip_layers(trips, ids, settings)
     job.note("given", "demand", f"{trips['trips'].sum():,.0f} trips from {trips.name}.")

@@ -1,5 +1,6 @@
 """Turn a table of trips between zones into layers."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from netsim.core.arrays import Floats, Ints, Texts
 from netsim.core.clock import DAY_S, time_of
+from netsim.core.errors import InputError
 from netsim.demand.demand import Layer
 from netsim.demand.profiles import profile, window
 from netsim.demand.settings import DemandSettings
@@ -26,6 +28,14 @@ def own_trips(map_path: Path) -> Path | None:
     else:
         found = [map_path.with_name(map_path.name.replace("_net.tntp", "_trips.tntp"))]
     return next((path for path in found if path.is_file() and path != map_path), None)
+
+
+def named_zones(table: Table) -> Texts:
+    """The ids that the table's origins and destinations may stand for."""
+    if not len(table):
+        raise InputError(f"{table.name} has no trips. Fill it, or leave it out of the scenario.")
+    labels = np.append(table.coded("origin").labels, table.coded("destination").labels)
+    return np.append(labels, _without_point(labels))
 
 
 def trip_layers(table: Table, zone_ids: Texts, settings: DemandSettings) -> list[Layer]:
@@ -62,7 +72,9 @@ def _timed(trips: Floats, start_s: float, end_s: float) -> Layer:
 
 def _zone_rows(table: Table, column: str, zone_ids: Texts) -> Ints:
     codes, labels = table.coded(column)
-    rows: Ints = pd.Index(zone_ids, dtype=object).get_indexer(labels)[codes]
+    index = pd.Index(zone_ids, dtype=object)
+    exact, plain = index.get_indexer(labels), index.get_indexer(_without_point(labels))
+    rows: Ints = np.where(exact >= 0, exact, plain)[codes]
     if (rows < 0).any():
         row = int(rows.argmin())
         problem = (
@@ -71,3 +83,8 @@ def _zone_rows(table: Table, column: str, zone_ids: Texts) -> Ints:
         )
         raise table.error(row, column, problem)
     return rows
+
+
+def _without_point(labels: Texts) -> Texts:
+    """12 for 12.0, as an id comes out of a program that held it as a number."""
+    return np.array([re.sub(r"^(\d+)\.0+$", r"\1", label) for label in labels], object)

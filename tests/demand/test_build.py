@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 
 from netsim.core.clock import DayType
 from netsim.core.errors import InputError
@@ -149,6 +150,23 @@ def test_very_many_windows_are_merged_without_losing_a_trip():
 def test_a_bad_trips_table_names_its_column(row, message):
     with pytest.raises(InputError, match=message):
         build_demand(grid(3), trips=trips((0, 8, 1, "07:00", "08:00"), row))
+
+
+def test_a_trips_table_may_spell_ids_as_decimals_but_not_be_empty(tmp_path):
+    (path := tmp_path / "trips.csv").write_text("origin,destination,trips\n0.0,8.0,5\n")
+    demand = build(grid(3), trips=path)
+    assert list(demand.zones.id) == ["0", "8"] and demand.table()[0, 1] == pytest.approx(5)
+    path.write_text("origin,destination,trips\n")
+    with pytest.raises(InputError, match="has no trips"):
+        build(grid(3), trips=path)
+
+
+def test_a_zone_that_holds_only_a_loose_end_borrows_a_junction(tmp_path):
+    lon, lat = PLANE.degrees([0, 300, 300, 900], [0, 600, 300, 280])
+    spots = shapely.buffer(shapely.points(lon, lat), 2e-4)  # The last holds the end of an exit.
+    path = zones_file(tmp_path, geometry=spots, production=PRODUCTION, attraction=ATTRACTION)
+    table = build(crossroads(), zones=path, round_trips=False).table()
+    np.testing.assert_allclose(table.sum(axis=1), PRODUCTION)
 
 
 def test_a_centroid_is_its_zone_even_where_other_nodes_bear_its_id():

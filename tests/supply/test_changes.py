@@ -94,7 +94,7 @@ def test_an_event_adds_its_crowd_and_leaves_the_other_trips_as_they_were():
     period = {"simulation": {"start": "21:00", "end": "26:00", "iterations": 1}}
     plain = load_scenario("event").model_dump(exclude_unset=True) | period
     concert = plain["changes"][0] | {"start": "23:00", "end": "23:45"}
-    before, after = (simulate(plain | {"changes": changes}) for changes in ([], [concert]))
+    before, after = (simulate(plain, changes=changes) for changes in ([], [concert]))
     cars = 15_000 * 0.6 * (0.85 / 2.5 + 0.15 / 20 * 2.5)
     # Much of the crowd leaves after midnight.
     assert after.totals.trips - before.totals.trips == pytest.approx(2 * cars)
