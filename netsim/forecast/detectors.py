@@ -97,8 +97,7 @@ class DetectorModel:
             for choice, members in settings.assign(counts.link, network)
             for part in nearby_parts(members, pairs, _LARGEST_GROUP)
         )
-        history = replace(counts, speed_ms=None)
-        return cls(history, clock, horizon_s, pairs, groups, 0)._fitted(len(counts.count), job)
+        return cls(counts, clock, horizon_s, pairs, groups, 0).refitted(counts, job=job)
 
     @property
     def sensor_id(self) -> Texts:
@@ -160,6 +159,11 @@ class DetectorModel:
                 feed.run(predictor, group.columns, until_s)
             groups.append(_holding(group, predictor))
         return replace(self, groups=tuple(groups), now_s=until_s)
+
+    def refitted(self, history: Counts, *, job: Job) -> Self:
+        """The same predictors, fitted to another history of the same detectors."""
+        history = replace(model_slots(history), speed_ms=None)
+        return replace(self, history=history)._fitted(len(history.count), job)
 
     def _rewound(self, issued_s: int, job: Job) -> Self:
         if issued_s >= self.now_s:

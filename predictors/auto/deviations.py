@@ -26,6 +26,8 @@ _STEPS = 1500
 _LEAST_EFFORT = 0.15
 _LARGE_FIT = 5_000_000
 """Beside the regressions on so many records, even full effort costs little."""
+_UNSEEN = 1.08
+"""Errors in training run low: their profiles knew the days after too, and a forecast's does not."""
 _FEWEST_ISSUES = 1000
 """The examples come from at least so many issue times, however many series there are."""
 
@@ -75,7 +77,7 @@ class Deviations:
         signals = Signals(self.scales, counts, usual, np.array([len(counts)]))
         every = np.arange(counts.shape[1])
         linear, inputs = _read(self.scales, signals, self.coefficients, clock, every)
-        variance = np.exp(np.clip(self.log_variance(inputs), -6, 6))
+        variance = _UNSEEN * np.exp(np.clip(self.log_variance(inputs), -6, 6))
         # Without recent records the error is at least that of the profile alone.
         variance = np.maximum(variance, signals.missing[:, 0, :3].mean(1, keepdims=True))
         return (linear + self.correction(inputs)).T, variance.T

@@ -24,6 +24,10 @@ _MEMORY_DAYS = 4.0
 _OUTLIER = 4.0
 """A count enters a profile at most this many standard deviations from what was expected."""
 _ITERATIONS = 30
+_PLAIN_REASONS = [0, 1, 2, -1]
+"""Those that a profile by type of day has: all days, days of rest, each type, and the noise."""
+_PLAIN_SAMPLES = 6.0
+"""A lone series is taken to have shown so many samples of a plain profile. Many need fewer."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +47,9 @@ class Basis:
         """From days without gaps. The scale makes counting noise about equal everywhere."""
         slots, series = table.shape[1:]
         mean = table.mean(0)
-        centre = ratio(mean.sum(1, keepdims=True), mean.mean(0).sum()) * mean.mean(0)
-        scale = np.sqrt(ndimage.gaussian_filter1d(mean, slots / 48, axis=0, mode="wrap") + 0.5)
+        smooth = ndimage.gaussian_filter1d(mean, slots / 48, axis=0, mode="wrap")
+        centre = ratio(smooth.sum(1, keepdims=True), mean.mean(0).sum()) * mean.mean(0)
+        scale = np.sqrt(smooth + 0.5)
         rows = ((table - centre) / scale).reshape(-1, series)
         noise = np.sqrt(np.abs(rows - np.roll(rows, 1, 0)).mean(0) ** 2 + 0.05)
         patterns = leading_patterns(rows / noise, min(_PATTERNS, series // 2))
@@ -161,11 +166,20 @@ def _with_noise(kinship: Floats) -> Floats:
 
 
 def _fit_variances(coefficients: Floats, basis: Basis, kinship: Floats) -> Floats:
-    """Maximum likelihood by multiplicative steps, which keep every variance positive."""
+    """[block, reason]. Where samples are few, chance would pass for a weekday or a trend."""
     reasons = _with_noise(kinship)
-    samples = (coefficients[block].reshape(len(coefficients), -1) for block in basis.blocks())
-    observed = np.array([rows @ rows.T / rows.shape[1] for rows in samples], np.float64)
-    total = np.einsum("bdd->b", observed)[:, None] / len(coefficients) + 1e-6
+    samples = [coefficients[block].reshape(len(coefficients), -1) for block in basis.blocks()]
+    sizes = np.array([rows.shape[1] for rows in samples])[:, None, None]
+    observed = np.array([rows @ rows.T for rows in samples], np.float64) / sizes
+    plain = reasons[_PLAIN_REASONS]
+    prior = np.tensordot(_most_likely(observed, plain), plain, 1)
+    doubt = _PLAIN_SAMPLES / np.sqrt(len(basis.patterns))
+    return _most_likely((sizes * observed + doubt * prior) / (sizes + doubt), reasons)
+
+
+def _most_likely(observed: Floats, reasons: Floats) -> Floats:
+    """The variances behind covariances [block, day, day], by steps that keep them positive."""
+    total = np.einsum("bdd->b", observed)[:, None] / observed.shape[1] + 1e-6
     variances = np.tile(total / len(reasons), len(reasons))
     for _ in range(_ITERATIONS):
         precision = np.linalg.inv(np.tensordot(variances, reasons, 1))

@@ -26,6 +26,8 @@ _VIEWS = {
 _SIMPLE = ("naive", "smoothing", "holt")
 SPEED_METHODS = ("segment-mean", *_SIMPLE, "extrapolation", *_VIEWS)
 """`segment-mean` is not the paper's. It shows what the others gain from recent reports."""
+BUSY_REPORTS = 50
+"""A segment with so many reports in the history has a usual speed that can be trusted."""
 _NETWORK_ROWS = 15_000
 _FITTED_REPORTS = 100_000
 """The few weights of smoothing and ARIMA are fitted on whole segments with about so many."""
@@ -81,7 +83,10 @@ class SpeedForecaster:
             Smoothing.fit(sample, latest, slope=True),
             Arima.choose(accelerations(sample)),
         )
-        rows = random.permutation(len(reports))[:_NETWORK_ROWS]
+        # A quiet segment's usual speed gives away the few reports that it is the mean of.
+        rows = random.permutation(len(reports))
+        rows = rows[np.argsort(seen[reports.segment[rows]] < BUSY_REPORTS, kind="stable")]
+        rows = random.permutation(rows[:_NETWORK_ROWS])
         segment = reports.segment[rows]
         known = _Known(fitted, reports, segment, reports.time_s[rows] - horizon_s)
         targets = ratio(reports.speed[rows], fitted.usual[segment], 1.0)

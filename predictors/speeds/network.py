@@ -32,7 +32,8 @@ class TanhNetwork:
         cut = len(targets) - int(_HELD_BACK * len(targets))
         scaled, held = np.split(net._scaled(inputs), [cut])
         wanted, held_wanted = np.split(targets, [cut])
-        damping, best_loss, stale = 1.0, net._loss(held, held_wanted), 0
+        # Heavy damping at first: where the signal is faint, a full step would fit only noise.
+        damping, best_loss, stale = float(cut), net._loss(held, held_wanted), 0
         for _ in range(_ITERATIONS):
             net, damping = net._step(scaled, wanted, damping)
             if (loss := net._loss(held, held_wanted)) < best_loss:

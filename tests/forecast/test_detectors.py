@@ -85,6 +85,12 @@ def test_issue_times_in_any_order_equal_one_at_a_time_and_a_model_stepped_on():
     assert model.now_s == END_S
 
 
+def test_a_refit_keeps_the_choice_and_learns_the_longer_history():
+    made = forecast(model_of("historical-mean").refitted(COUNTS, job=JOB), COUNTS.end_s)
+    workdays = COUNTS.count.reshape(11, DAY, 4)[[0, 1, 2, 3, 4, 7, 8, 9, 10]]
+    assert_allclose(made.mean[0], workdays.mean(0)[:2], rtol=1e-5)
+
+
 def test_a_long_slot_is_shared_among_short_ones():
     whole, parts = (forecast(model_of("auto"), END_S, slot_s=s) for s in (SLOT, 300))
     assert_allclose(parts.mean.reshape(2, 6, 4).sum(1), whole.mean[0], rtol=1e-5)

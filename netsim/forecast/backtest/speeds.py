@@ -17,12 +17,10 @@ from netsim.network.network import Network
 from netsim.observations.matching.matcher import match
 from netsim.observations.records import Probes
 from predictors.comparison import paired_test
-from predictors.speeds.forecaster import SPEED_METHODS, SpeedForecaster
+from predictors.speeds.forecaster import BUSY_REPORTS, SPEED_METHODS, SpeedForecaster
 
 _GAP_EDGES_S = (0, 30, 120, 400, 800, 1200, 2400, np.inf)
 _KMH_PER_MS = 3.6
-_FEWEST_REPORTS = 50
-"""A segment is tested if the history holds this many reports of it."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,18 +123,18 @@ def backtest_speeds_on(
     segments = cut_segments(network, driven.take(driven.leave_s < start_s), segment_m)
     reports = speed_reports(network, probes, driven, segments)
     history = reports.take(reports.time_s < start_s - horizons_s[-1])
-    busy = np.bincount(history.segment, minlength=len(segments.upstream)) >= _FEWEST_REPORTS
+    busy = np.bincount(history.segment, minlength=len(segments.upstream)) >= BUSY_REPORTS
     test = reports.take((reports.time_s >= start_s) & busy[reports.segment])
     if not len(test):
         raise InputError(
-            f"No segment has {_FEWEST_REPORTS} reports before the test and one within it. Give "
+            f"No segment has {BUSY_REPORTS} reports before the test and one within it. Give "
             "more days of probes, fewer test days or longer segments."
         )
     job.note(
         "assumed",
         "speeds",
         f"The test is of {len(test):,} reports on the {len(np.unique(test.segment)):,} segments "
-        f"that had {_FEWEST_REPORTS} or more before it. It leaves out "
+        f"that had {BUSY_REPORTS} or more before it. It leaves out "
         f"{(reports.time_s >= start_s).sum() - len(test):,} reports on quieter ones.",
     )
 
