@@ -11,6 +11,7 @@ from .api.guide import guide as guide
 from .api.match import LiveMatcher as LiveMatcher
 from .api.match import Matching as Matching
 from .api.match import match as match
+from .api.place import place_detectors as place_detectors
 from .api.run import Run as Run
 from .api.run import run as run
 from .api.scenario import Scenario as Scenario
@@ -18,11 +19,13 @@ from .api.scenario import load_scenario as load_scenario
 from .api.simulate import Simulation as Simulation
 from .api.simulate import simulate as simulate
 from .api.study import study as study
+from .api.validate import validate as validate
 from .core.errors import InputError as InputError
 from .core.errors import NetsimError as NetsimError
 from .core.job import Job as Job
 from .forecast.forecast import Forecast as Forecast
 from .forecast.model import Model as Model
+from .forecast.validation import Validation as Validation
 from .guidance.avoid import Avoid as Avoid
 from .guidance.errors import NoRouteError as NoRouteError
 from .guidance.errors import OffMapError as OffMapError
