@@ -110,7 +110,7 @@ def at_scale(section):
 
 
 def main():
-    section = Section("predictors", "Speed of the count predictors")
+    section = Section("counts_speed", "Speed of the count predictors")
     section.text(
         f"""CPU time, on two weeks of counts. Beside statsmodels they are Boroondara's, and both
         sides fit the same model; the regression includes backward elimination at three levels of
