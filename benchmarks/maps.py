@@ -8,7 +8,8 @@ from benchmarks.harness import DATA, PEER_PYTHON, ROOT, measure, netsim
 from benchmarks.section import Section
 
 SMALLEST = ROOT / "maps/helsinki.osm.pbf"
-GROWING = [DATA / f"maps/{name}.osm.pbf" for name in ("san-francisco", "malta", "rhein-neckar")]
+MAPS = {name: DATA / f"maps/{name}.osm.pbf" for name in ("san-francisco", "malta", "rhein-neckar")}
+PART = "rhein-neckar, western third"
 OSMNX = "import sys, osmnx; osmnx.graph_from_xml(sys.argv[1], retain_all=True)"
 
 
@@ -17,31 +18,36 @@ def convert(source, folder):
     return {"links": summary["links"], **summary["command"]}
 
 
-def keep_roads(source, target):
+def keep_roads(source, target, share):
+    """Write the westernmost share of a map's roads."""
     # A child's peak memory is at least its parent's, so only a worker may import these.
     import osmium
 
     from netsim.network.osm.tags import road_class
 
+    def roads():
+        ways = osmium.FileProcessor(source).with_locations()
+        ways.with_filter(osmium.filter.EntityFilter(osmium.osm.WAY))
+        return (way for way in ways if road_class(way.tags, service_roads=False) is not None)
+
+    starts = sorted(way.nodes[0].x for way in roads())
+    edge = starts[int(share * (len(starts) - 1))]
     with osmium.BackReferenceWriter(target, source, remove_tags=False) as writer:
-        for way in osmium.FileProcessor(source, osmium.osm.WAY):
-            if road_class(way.tags, service_roads=False) is not None:
+        for way in roads():
+            if way.nodes[0].x <= edge:
                 writer.add(way)
-
-
-def beside_osmnx(source, folder):
-    roads = folder / "roads.osm"
-    with ProcessPoolExecutor(1) as pool:
-        pool.submit(keep_roads, source, roads).result()
-    return convert(roads, folder), measure(PEER_PYTHON, "-c", OSMNX, roads)[1]
+    return target
 
 
 def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
+        with ProcessPoolExecutor(1) as pool:
+            xml = pool.submit(keep_roads, MAPS["malta"], folder / "malta.osm", 1).result()
+            part = pool.submit(keep_roads, MAPS["rhein-neckar"], folder / "a.pbf", 1 / 3).result()
         base = convert(SMALLEST, folder)
-        costs = {source.name.partition(".")[0]: convert(source, folder) for source in GROWING}
-        ours, theirs = beside_osmnx(DATA / "maps/malta.osm.pbf", folder)
+        costs = {place: convert(path, folder) for place, path in (MAPS | {PART: part}).items()}
+        ours, theirs = convert(xml, folder), measure(PEER_PYTHON, "-c", OSMNX, xml)[1]
 
     def added(place, key):
         return 10_000 * (costs[place][key] - base[key]) / (costs[place]["links"] - base["links"])
@@ -51,10 +57,12 @@ def main():
         """Each figure is for the whole of `netsim network MAP --out DIR` on one thread: starting
         Python, reading, and writing GMNS. OSMnx reads no PBF and keeps footpaths, so for the
         comparison both tools get Malta's roads alone, as XML. OSMnx only builds its graph, and
-        writes nothing. Growth is the cost of 10,000 links above that of central Helsinki; it is
-        linear if a larger map pays no more for them, give or take how winding its roads are."""
+        writes nothing. Growth is the cost of 10,000 links above that of central Helsinki. Maps
+        differ in points and tags a link, so Rhein-Neckar is compared with a third of itself: a
+        ratio of 1 is linear, and 3 would be quadratic."""
     )
     section.figure("Malta, wall time", costs["malta"]["wall_s"], "s", at_most=5)
+    section.figure("Malta, CPU time", costs["malta"]["cpu_s"], "s", at_most=5)
     section.figure("Malta, peak memory", costs["malta"]["peak_mb"], "MB", at_most=500)
     for key, what, unit in (("cpu_s", "CPU time", "s"), ("peak_mb", "peak memory", "MB")):
         section.figure(
@@ -63,8 +71,10 @@ def main():
             "×",
             beside=f"{theirs[key]:,.1f} {unit} against {ours[key]:,.1f} {unit}",
         )
-        growth = added("rhein-neckar", key) / added("malta", key)
-        section.figure(f"Added {what} a link, Rhein-Neckar over Malta", growth, "×", at_most=1.5)
+        growth = added("rhein-neckar", key) / added(PART, key)
+        section.figure(
+            f"Added {what} a link, Rhein-Neckar over its third", growth, "×", at_most=1.5
+        )
     rows = [["helsinki", base["links"], base["cpu_s"], base["peak_mb"], "", ""]]
     for place, cost in costs.items():
         figures = cost["links"], cost["cpu_s"], cost["peak_mb"]

@@ -53,8 +53,8 @@ def sketch(x: Floats, y: Floats, tail: Ints, head: Ints, length_m: Floats, job: 
     )
     step = np.hypot(x[head] - x[tail], y[head] - y[tail])
     usable = (step > 0) & (length_m > 0)
-    scale = np.median(length_m[usable] / step[usable]) if usable.any() else 1.0
-    scale = min(scale, 5e6 / (np.ptp(x) + np.ptp(y) + 1e-9))  # It must fit on the globe.
+    scale = float(np.median(length_m[usable] / step[usable])) if usable.any() else 1.0
+    scale = min(scale, 5e6 / float(np.ptp(x) + np.ptp(y) + 1e-9))  # It must fit on the globe.
     middle_x, middle_y = np.median(x), np.median(y)
     return lambda x, y: Plane(0, 0).degrees((x - middle_x) * scale, (y - middle_y) * scale)
 

@@ -53,7 +53,7 @@ def _picture(network: Network) -> bytes:
     # A gap after each link lets one line hold them all, which is far quicker to draw.
     points = np.insert(np.column_stack([x, y]), links.shape_first[1:], np.nan, axis=0)
     road_class = np.repeat(links.road_class, np.diff(links.shape_first) + 1)
-    figure = Figure((6, 6 * np.clip((np.ptp(y) + 1) / (np.ptp(x) + 1), 0.3, 1)))
+    figure = Figure((6, 6 * float(np.clip((np.ptp(y) + 1) / (np.ptp(x) + 1), 0.3, 1))))
     axes = figure.add_axes((0, 0, 1, 1), aspect="equal", adjustable="datalim")
     axes.set_axis_off()
     below = len(RoadClass)

@@ -191,7 +191,8 @@ def _question_scales(
     path: Path, speed_ms: Floats, capacity_vph: Floats, settings: NetworkSettings, job: Job
 ) -> None:
     """Assignment works in any units, but a simulation needs real ones."""
-    if not np.isnan(speed_ms).all() and not _plausible(kmh := 3.6 * np.nanmedian(speed_ms)):
+    known_ms = speed_ms[~np.isnan(speed_ms)]
+    if len(known_ms) and not _plausible(kmh := 3.6 * float(np.median(known_ms))):
         job.note(
             "warning",
             "network",

@@ -118,7 +118,7 @@ def _starts(seconds: Floats) -> Floats:
     if seconds[0] == step and seconds[-1] in (0, DAY_S):
         return np.append(seconds[:-1], DAY_S) - float(step)
     # A survey day may run past midnight. A step back of an hour is only a clock change.
-    return seconds + DAY_S * np.cumsum(np.diff(seconds, prepend=0) < -DAY_S / 2)
+    return np.asarray(seconds + DAY_S * np.cumsum(np.diff(seconds, prepend=0) < -DAY_S / 2))
 
 
 def _clock_text(seconds: float) -> str:

@@ -19,6 +19,7 @@ from tests.network.maps import (
     TNTP,
     check_valid,
     osm_text,
+    write_osm,
     write_tables,
 )
 
@@ -146,3 +147,9 @@ def test_a_node_with_absurdly_many_links_is_refused(tmp_path):
     rows = "".join(f"i{i},007,7\no{i},7,007\n" for i in range(6000))
     with pytest.raises(InputError, match="6,000 links leave one node"):
         read_network(write_tables(tmp_path, link=f"link_id,from_node_id,to_node_id\n{rows}"))
+
+
+def test_a_node_off_the_globe_counts_as_absent(tmp_path):
+    path = write_osm(tmp_path, CROSS, ARMS)
+    path.write_text(path.read_text().replace('lat="49.', 'lat="99.'))
+    assert sorted(read_network(path).nodes.id) == ["1", "2", "3", "5"]

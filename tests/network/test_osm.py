@@ -255,3 +255,9 @@ def test_downtown_san_francisco_obeys_its_restrictions(shared):
     counts = audit(path, read_network(path))
     assert counts["illegal_via_way"]
     assert (counts["wrongly_open"], counts["wrongly_closed"]) == (0, 0)
+
+
+def test_a_name_keeps_every_character(tmp_path):
+    name = "A, B=C @ 100% %20% n1x2 Улица 路\u2028😀"
+    path = write_osm(tmp_path, CROSS, {12: ([2, 1], {"name": name})})
+    assert set(read_network(path).links.name) == {name}

@@ -26,15 +26,20 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Read a map, say what was assumed, and write it as GMNS or for a GIS."""
-    from netsim.api.scenario import load_scenario
     from netsim.network.export import write_network
     from netsim.network.read import read_network, summarise
+    from netsim.network.settings import NetworkSettings
 
     if [source, place, bbox].count(None) != 2:
         raise InputError("Name one map: a file or folder, or --place, or --bbox.")
     job = start(threads)
     area = {"place": place, "bbox": None if bbox is None else bbox.split(",")}
-    settings = load_scenario({"network": area} if source is None else source).network
+    if source is not None and Path(source).is_file() and not source.lower().endswith(".toml"):
+        settings = NetworkSettings(path=Path(source))
+    else:  # A scenario imports every stage, which takes longer than reading a city.
+        from netsim.api.scenario import load_scenario
+
+        settings = load_scenario({"network": area} if source is None else source).network
     if (
         settings.path
         and out.resolve() in (settings.path.resolve(), settings.path.resolve().parent)

@@ -84,12 +84,13 @@ def read_extract(path: Path, plain: Path, file_format: str, settings: NetworkSet
             check_size(path, sum(_block_sizes(plain)), MAX_OSM_BYTES)
         file = osmium.io.File(str(plain), file_format)
         objects = osmium.FileProcessor(file).with_locations()
-        for keys, kind in (
-            (("highway", "barrier"), kinds.NODE),
-            (("highway",), kinds.WAY),
-            (("type",), kinds.RELATION),
+        objects.with_filter(osmium.filter.KeyFilter("highway", "barrier").enable_for(kinds.NODE))
+        for key, values, kind in (
+            ("highway", meaning.HIGHWAYS, kinds.WAY),
+            ("type", meaning.RESTRICTIONS, kinds.RELATION),
         ):
-            objects.with_filter(osmium.filter.KeyFilter(*keys).enable_for(kind))
+            wanted = osmium.filter.TagFilter(*((key, value) for value in values))
+            objects.with_filter(wanted.enable_for(kind))
         for item in objects:
             if item.is_way():
                 extract.add_way(item, settings)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 from netsim.network.network import Control, RoadClass
@@ -11,6 +12,13 @@ Tags: TypeAlias = Mapping[str, str]
 
 _CARS = ("motorcar", "motor_vehicle", "vehicle")
 """The groups that a car belongs to, the narrowest first."""
+RESTRICTIONS = (*(f"restriction:{group}" for group in _CARS), "restriction")
+"""The types of relation, and the keys, of the restrictions that bind cars."""
+_DRIVING_KEYS = (
+    *(*_CARS, "access", "oneway", "junction", "lanes", "bus", "psv", "toll"),
+    *("maxspeed", "zone:maxspeed", "source:maxspeed", "smoothness", "impassable"),
+)
+"""How every key starts that `directions` heeds, besides the road's name."""
 _OPEN = {"yes", "permissive", "destination", "designated", "official", "customers", "discouraged"}
 _CLOSED = {
     *("no", "private", "permit", "delivery", "agricultural", "forestry", "military"),
@@ -104,6 +112,18 @@ def road_class(tags: Tags, *, service_roads: bool) -> RoadClass | None:
 
 def directions(tags: Tags, kind: RoadClass) -> tuple[Direction | None, Direction | None]:
     """A road along its way and against it; None where cars may not drive."""
+    # Most roads differ only in their name and in tags that mean nothing to a driver.
+    rules = tuple(tag for tag in tags.items() if tag[0].startswith(_DRIVING_KEYS))
+    name = _name(tags)
+    forward, backward = (d and d._replace(name=name) for d in _nameless_directions(rules, kind))
+    return forward, backward
+
+
+@lru_cache(maxsize=2**14)
+def _nameless_directions(
+    rules: tuple[tuple[str, str], ...], kind: RoadClass
+) -> tuple[Direction | None, Direction | None]:
+    tags = dict(rules)
     if tags.get("smoothness") == "impassable" or tags.get("impassable") == "yes":
         return None, None
     roundabout = tags.get("junction") in ("roundabout", "circular")
@@ -125,7 +145,7 @@ def direction(tags: Tags, kind: RoadClass, side: str, *, two_way: bool) -> Direc
     single = _number(tags.get("lanes")) == 1 or tags.get("oneway") == "alternating"
     return Direction(
         kind,
-        tags.get("name") or tags.get("ref", ""),
+        _name(tags),
         _speed_kmh(tags, side),
         _lanes(tags, side, two_way),
         shared=two_way and single,
@@ -160,14 +180,14 @@ def restriction(tags: Tags, *, timed: bool) -> str | None:
     """
     if _words(tags.get("except", "")) & {*_CARS, "car"}:
         return None
-    keys = (*(f"restriction:{group}" for group in _CARS), "restriction")
-    if tags.get("type") not in keys:
+    if tags.get("type") not in RESTRICTIONS:
         return None
-    rule = next((tags[key] for key in keys if key in tags), "")
+    rule = next((tags[key] for key in RESTRICTIONS if key in tags), "")
     if rule and not timed and any(key in tags for key in ("hour_on", "day_on", "time")):
         return None
     if not rule and timed:
-        conditional = next((tags[k] for key in keys if (k := f"{key}:conditional") in tags), "")
+        keys = (f"{key}:conditional" for key in RESTRICTIONS)
+        conditional = next((tags[key] for key in keys if key in tags), "")
         rule, _, condition = conditional.partition("@")
         if not re.search(r"\d:\d\d|\b(Mo|Sa)\b", condition) or re.search("[<>]", condition):
             return None
@@ -192,6 +212,10 @@ def _one_limit_kmh(text: str) -> float:
         if country in countries.split():
             return kmh
     return _ZONE_KMH.get(zone) or _WORD_KMH.get(text, 0.0)
+
+
+def _name(tags: Tags) -> str:
+    return tags.get("name") or tags.get("ref", "")
 
 
 def _speed_kmh(tags: Tags, side: str) -> float:
