@@ -153,7 +153,7 @@ def _example(router: Router, trips: pd.DataFrame, depart_s: int) -> ExampleTrip 
     found = []
     for ends in zip(trips["from_link"], trips["to_link"], strict=True):
         advised, free = (planner.route(*ends, depart=depart_s) for planner in (router, empty))
-        found.append(ExampleTrip(advised, free, router.seconds_along(free.links, depart_s)))
+        found.append(ExampleTrip(advised, free, router.along(free.links, depart=depart_s).seconds))
     return max(
         found,
         key=lambda trip: (round(trip.free_flow_s - trip.advised.seconds), trip.advised.metres),
