@@ -4,7 +4,9 @@ Both are bounded, so neither the memory nor the cost of a cycle grows with the s
 """
 
 import logging
+import math
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -28,24 +30,29 @@ class _Window:
 
     def __init__(self, store: Store, feed: Feed) -> None:
         self._store, self._feed = store, feed
-        self._buckets: dict[int, pd.DataFrame] = {}
+        self._buckets, self._stale = range(0), set[int]()
+        self.records = pd.DataFrame({"time_s": np.empty(0)})
 
     def move(self, start_s: float, end_s: float) -> float | None:
-        """Cover this span. Returns when the earliest change in it begins; None if none was made."""
-        held = len(self._buckets)
-        for bucket in self._store.take_changed(self._feed):
-            self._buckets.pop(bucket, None)
-        buckets, fresh = {}, []
-        for bucket in self._store.buckets(self._feed, start_s // BUCKET_S * BUCKET_S, end_s):
-            if (records := self._buckets.get(bucket)) is None:
-                fresh.append(begins_s := float(bucket * BUCKET_S))
-                records = self._store.between(self._feed, begins_s, begins_s + BUCKET_S)
-            buckets[bucket] = records
-        self._buckets = buckets
-        return min(fresh, default=None if len(buckets) == held else np.inf)
-
-    def records(self) -> pd.DataFrame | None:
-        return pd.concat(self._buckets.values(), ignore_index=True) if self._buckets else None
+        """Cover this span. Returns the time of the earliest record gained, or None if unchanged."""
+        buckets = range(int(start_s // BUCKET_S), math.ceil(end_s / BUCKET_S))
+        self._stale |= self._store.take_changed(self._feed)
+        unread = [b for b in buckets if b in self._stale or b not in self._buckets]
+        parts = []
+        # An hour at a time, so that a batch never waits long for the database.
+        for _, run in groupby(enumerate(unread), lambda x: (x[1] - x[0], x[1] * BUCKET_S // 3600)):
+            numbers = [bucket for _, bucket in run]
+            span_s = BUCKET_S * numbers[0], BUCKET_S * (numbers[-1] + 1)
+            parts.append(self._store.between(self._feed, *span_s))
+        parts = [part for part in parts if len(part)]
+        held = (self.records["time_s"].to_numpy() / BUCKET_S).astype(np.int64)
+        kept = (held >= buckets.start) & (held < buckets.stop) & ~np.isin(held, unread)
+        self._buckets, self._stale = buckets, set()
+        if kept.all() and not parts:
+            return None
+        whole = [self.records[kept], *parts] if kept.any() or not parts else parts
+        self.records = pd.concat(whole, ignore_index=True)
+        return float(parts[0]["time_s"].min()) if parts else np.inf
 
 
 class Memory:
@@ -80,20 +87,20 @@ class Memory:
         self._settled_s = settled_s
 
         self._probes.move(now_s - _PROBES_S, now_s + 1)
-        fixes = self._probes.records()
-        return self._settled, counts, None if fixes is None else clean_probes(fixes, self._anchor)
+        fixes = self._probes.records
+        return self._settled, counts, clean_probes(fixes, self._anchor) if len(fixes) else None
 
     def _next_day_s(self, from_s: int, until_s: int) -> int | None:
         """The start of the first day between these midnights that has counts."""
-        bucket = next(self._store.buckets(Feed.COUNTS, from_s, until_s), None)
-        return None if bucket is None else bucket * BUCKET_S // DAY_S * DAY_S
+        first_s = self._store.first_count_s(from_s, until_s)
+        return None if first_s is None else int(first_s // DAY_S) * DAY_S
 
     def _read(self, start_s: int, end_s: int) -> Counts | None:
         if (changed_s := self._counts.move(start_s, end_s)) is not None:
             self._clean, self._is_clean = None, False
             if changed_s <= self._settled_s:
                 self._settled, self._settled_s = self._anchor, -np.inf
-        if not self._is_clean and (records := self._counts.records()) is not None:
+        if not self._is_clean and len(records := self._counts.records):
             try:
                 self._clean = clean_counts(records, self._store.detectors(), self._anchor)
             except InputError as error:  # Probes and incidents are still worth a forecast.

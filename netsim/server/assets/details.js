@@ -1,5 +1,5 @@
 // The Traffic tab: one road's forecast, and the incidents and events.
-import { ask, byId, distance, duration, instantOf } from "./words.js";
+import { ask, byId, distance, duration, instantOf } from "./common.js";
 
 const SLOT_S = 300;
 const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [340, 118, 28, 16, 8, 20];

@@ -3,7 +3,7 @@
 import { Notices, RoadCard } from "./details.js";
 import { Planner } from "./planner.js";
 import { Streets } from "./streets.js";
-import { CityClock, ask, byId, duration, instantOf } from "./words.js";
+import { CityClock, ask, byId, duration, instantOf, margins } from "./common.js";
 
 const BANDS = ["Jammed or closed", "Slow", "Busy", "Flowing"];
 const [LEAST_POLL_MS, MOST_POLL_MS, FRAME_MS] = [3000, 15_000, 700];
@@ -16,8 +16,17 @@ byId("title").textContent = city.title;
 document.title = `${city.title}: traffic now and in the next hour`;
 
 const clock = new CityClock(city.timezone);
-const view = await RoadMap.create(byId("map"), city.roads, { touchPitch: false });
+export const view = await RoadMap.create(byId("map"), city.roads, { touchPitch: false, fitBoundsOptions: { padding: margins(16) } });
 view.map.touchZoomRotate.disableRotation();
+view.map.setPaintProperty("land", "background-color", "#eef1f4");
+view.map.addLayer({
+  id: "kerbs", type: "line", source: "roads", minzoom: 12.5,
+  layout: { "line-cap": "round", "line-join": "round" },
+  paint: {
+    "line-color": "#fff",
+    "line-width": ["interpolate", ["exponential", 1.5], ["zoom"], 12.5, ["*", 4, ["get", "width"]], 18, ["*", 17, ["get", "width"]]],
+  },
+}, "roads");
 const streets = new Streets(view);
 const card = new RoadCard(view, clock);
 const planner = new Planner(view, clock, streets);

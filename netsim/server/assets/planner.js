@@ -1,5 +1,5 @@
 // The Directions tab: two places, a time, and the routes between them.
-import { ask, byId, distance, duration, instantOf } from "./words.js";
+import { ask, byId, distance, duration, instantOf, margins } from "./common.js";
 
 const ARROWS = {
   straight: "↑", "slight right": "↗", right: "→", "sharp right": "↘", uturn: "↓", "sharp left": "↙", left: "←", "slight left": "↖",
@@ -61,10 +61,7 @@ export class Planner {
   }
 
   #reveal(points) {
-    const { map } = this.view, over = byId("timeline").offsetTop < map.getContainer().clientHeight;
-    map.resize();
-    const bottom = over && byId("timeline").offsetHeight ? 170 : 36;
-    map.fitBounds(boundsOf(points), { padding: { top: 36, left: 36, right: 52, bottom }, maxZoom: 16, duration: 600 });
+    this.view.map.resize().fitBounds(boundsOf(points), { padding: margins(40), maxZoom: 16, duration: 600 });
   }
 
   #show(chosen) {

@@ -1,9 +1,11 @@
 // Street names: on the map, and in the search boxes.
 
 const SUGGESTIONS = 6;
+const [LABEL_SPACING_M, LETTER_PIXELS, WORLD_PIXELS] = [500, 5, 512];
 const LABEL_FONT = "500 24px system-ui, sans-serif";
 
 const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase().trim();
+const westFirst = (a, b) => a[0] - b[0] || a[1] - b[1];
 const heading = (from, to) => Math.atan2(to[1] - from[1], to[0] - from[0]);
 
 export class Streets {
@@ -40,14 +42,14 @@ export class Streets {
   label() {
     const { map } = this.view;
     map.on("styleimagemissing", ({ id }) => map.hasImage(id) || map.addImage(id, drawn(id), { pixelRatio: 2 }));
-    const features = [...this.lines].flatMap(([name, lines]) =>
-      chains(lines).map((line) => feature("LineString", line, { name: name.slice(0, 40), rank: -lines.length })));
+    const features = [...this.lines].flatMap(([name, lines]) => stretches(lines).flatMap((stretch) => labels(name, ...stretch, lines.length)));
     this.view.overlay("names", features, {
       type: "symbol",
       minzoom: 13,
+      filter: ["<=", ["get", "zoom"], ["zoom"]],
       layout: {
-        "icon-image": ["get", "name"], "icon-rotation-alignment": "map", "icon-padding": 10,
-        "symbol-placement": "line", "symbol-spacing": 420, "symbol-sort-key": ["get", "rank"],
+        "icon-image": ["get", "name"], "icon-rotate": ["get", "angle"], "icon-padding": 6, "symbol-sort-key": ["get", "rank"],
+        "icon-offset": ["interpolate", ["exponential", 1.5], ["zoom"], 13, ["literal", [0, -10]], 18, ["literal", [0, -20]]],
       },
     });
   }
@@ -71,22 +73,36 @@ export class Streets {
   }
 }
 
-/** A street's links joined into runs that are long enough for its name, each reading eastward. */
-function chains(lines) {
-  const eastward = lines.map((line) => (line[0][0] <= line.at(-1)[0] ? line : line.toReversed()));
-  const distinct = new Map(eastward.map((line) => [`${line[0]} ${line.at(-1)}`, line]));
-  const open = new Map(), runs = [];
-  for (const line of [...distinct.values()].sort((a, b) => a[0][0] - b[0][0])) {
-    let run = open.get(String(line[0]));
-    if (run && Math.cos(heading(run.at(-2), run.at(-1)) - heading(line[0], line[1])) > 0.8) {
-      open.delete(String(line[0]));
-      run.push(...line.slice(1));
+/** A street's straight stretches, each as its western and its eastern end. */
+function stretches(lines) {
+  const segments = lines.flatMap((line) => line.slice(1).map((to, i) => [line[i], to].sort(westFirst)));
+  const open = new Map(), found = [];
+  for (const [from, to] of [...new Map(segments.map((ends) => [String(ends), ends])).values()].sort((a, b) => westFirst(a[0], b[0]))) {
+    let stretch = open.get(String(from));
+    if (stretch && Math.cos(heading(...stretch) - heading(from, to)) > 0.98) {
+      open.delete(String(from));
+      stretch[1] = to;
     } else {
-      runs.push((run = [...line]));
+      found.push((stretch = [from, to]));
     }
-    open.set(String(run.at(-1)), run);
+    open.set(String(to), stretch);
   }
-  return runs;
+  return found;
+}
+
+/** Points along a stretch, each with the zoom from which the name has room there. */
+function labels(name, from, to, importance) {
+  const [a, b] = [from, to].map((point) => maplibregl.MercatorCoordinate.fromLngLat(point));
+  const length = Math.hypot(b.x - a.x, b.y - a.y), text = name.slice(0, 40);
+  const angle = (180 * Math.atan2(b.y - a.y, b.x - a.x)) / Math.PI;
+  const count = Math.ceil(length / a.meterInMercatorCoordinateUnits() / LABEL_SPACING_M);
+  return Array.from({ length: count }, (_, i) => {
+    // Halfway points wait for a closer zoom, so that a long street is not named over and over.
+    const sparse = count > 1 ? 15.5 - Math.min(Math.log2((i + 1) & -(i + 1)), 2) : 0;
+    const zoom = Math.max(Math.log2((LETTER_PIXELS * text.length) / (WORLD_PIXELS * length)), sparse);
+    const point = from.map((degrees, axis) => degrees + ((i + 0.5) / count) * (to[axis] - degrees));
+    return feature("Point", point, { name: text, angle, zoom, rank: -importance });
+  });
 }
 
 function drawn(name) {

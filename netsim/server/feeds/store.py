@@ -10,11 +10,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from netsim.core.arrays import Ints
 from netsim.core.errors import InputError, NetsimError
 
 FORMAT_VERSION = 1
 BUCKET_S = 300
-"""Counts and probes are read back, and their changes are tracked, in spans of this length."""
+"""Changes to the counts and the probes are tracked in spans of this length."""
 
 _APPLICATION_ID = int.from_bytes(b"NSIM")
 _SCHEMA = f"""
@@ -93,7 +94,7 @@ class Store:
     def add(self, feed: Feed, records: pd.DataFrame) -> int:
         """Store all of the records or none, and count those that were new or changed a notice.
 
-        The columns are the table's, but `detector` is a categorical of descriptions. A measurement
+        The columns are the table's, but `detector` holds descriptions. A measurement
         that is already there stands. A notice replaces the one with its id.
         """
         if records.empty:
@@ -128,16 +129,12 @@ class Store:
         records = pd.DataFrame.from_records(rows, columns=[name for name, *_ in cursor.description])
         return records.astype({name: float for name in _MEASURES if name in records})
 
-    def buckets(self, feed: Feed, start_s: float, end_s: float) -> Iterator[int]:
-        """The numbers of the buckets between these instants that hold measurements."""
-        query = f"SELECT min(time_s) FROM {feed} WHERE time_s >= ? AND time_s < ?"
-        while True:
-            with self._transaction():
-                first_s = self._db.execute(query, (start_s, end_s)).fetchone()[0]
-            if first_s is None:
-                return
-            yield (bucket := int(first_s // BUCKET_S))
-            start_s = (bucket + 1) * BUCKET_S
+    def first_count_s(self, start_s: float, end_s: float) -> float | None:
+        """The time of the earliest count between these instants, if there is one."""
+        query = "SELECT min(time_s) FROM counts WHERE time_s >= ? AND time_s < ?"
+        with self._transaction():
+            first_s: float | None = self._db.execute(query, (start_s, end_s)).fetchone()[0]
+        return first_s
 
     def take_changed(self, feed: Feed) -> set[int]:
         """The buckets that have gained measurements since the last call."""
@@ -198,13 +195,13 @@ class Store:
         value: float = self._db.execute(query).fetchone()[0]
         return value
 
-    def _detector_rows(self, detector: pd.Series) -> pd.Series:
-        detector = detector.cat.remove_unused_categories()
+    def _detector_rows(self, detector: pd.Series) -> Ints:
+        code, descriptions = pd.factorize(detector)
         known = dict(self._db.execute("SELECT description, id FROM detectors"))
-        for description in detector.cat.categories.difference(list(known)):
+        for description in sorted(set(descriptions) - set(known)):
             query = "INSERT INTO detectors (description) VALUES (?)"
             known[description] = self._db.execute(query, (description,)).lastrowid
-        return detector.map(known).astype(int)
+        return np.array([known[description] for description in descriptions])[code]
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:

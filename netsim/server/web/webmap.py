@@ -17,7 +17,7 @@ from netsim.server.service import Service
 from netsim.server.web.replies import Live, Refusal, json_response
 
 _FRAMES = 12
-_OWN = ("index.html", "live.css", "live.js", "details.js", "planner.js", "streets.js", "words.js")
+_OWN = ("index.html", "live.css", "live.js", "details.js", "planner.js", "streets.js", "common.js")
 _OF_REPORTS = ("maplibre-gl.css", "maplibre-gl.js", "roadmap.js")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 # No inline script may run and nothing may be fetched from elsewhere, whatever a name holds.

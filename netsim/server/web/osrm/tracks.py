@@ -5,11 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from netsim.core.arrays import Floats
+from netsim.core.arrays import Floats, Ints
 from netsim.core.job import Job
+from netsim.guidance.route import Leg
 from netsim.guidance.router import Router
 from netsim.network.geometry import distance_m
 from netsim.network.network import Network
+from netsim.observations.matching.matched import Matched
 from netsim.observations.matching.matcher import MAX_GAP_S, Matcher
 from netsim.observations.matching.receiver import Receiver
 from netsim.observations.records import Probes
@@ -42,39 +44,45 @@ class Tracks:
         matched = self._matcher.match(
             _trace(points, options), Receiver(noise_m), job=Job(threads=1)
         )
-        fixes, names = matched.fixes, self._network.links.name
+        fixes, links = matched.fixes, self._network.links
         trips = [np.flatnonzero(matched.trip[fixes.row] == n) for n in np.unique(matched.trip)]
         if not trips:
             raise Refusal("NoMatch", "The trace follows no road of the map.")
         if options.waypoints != "all" and (trips[1:] or not stops <= set(fixes.probe.tolist())):
             raise Refusal("NoMatch", "The trace is split, or a waypoint of it matches no road.")
 
-        matchings, tracepoints = list[Json](), list[Json | None]([None] * len(points))
+        matchings: list[Json] = []
+        tracepoints: list[Json | None] = [None] * len(points)
         for trip in trips:
-            legs, depart_s = [], service.clock.now_s()
-            for a, b in pairwise(trip):
-                links = matched.link[fixes.row[a] : fixes.row[b] + 1]
-                legs.append(router.along(links, fixes.fraction[a], fixes.fraction[b], depart_s))
-                depart_s += legs[-1].seconds
+            legs = _legs(router, matched, trip, service.clock.now_s())
             asked, plausible = fixes.probe[trip].tolist(), 0
             ends = [index for index, point in enumerate(asked) if point in stops]
+            waypoint_index = {asked[end]: index for index, end in enumerate(ends)}
             spots = [legs[0].geometry[0], *(leg.geometry[-1] for leg in legs)]
-            for point, at, link in zip(asked, spots, matched.link[fixes.row[trip]], strict=True):
-                found = waypoint(
-                    points[point], at.tolist(), names[link], hint=options.generate_hints
-                )
-                index = ends.index(asked.index(point)) if point in stops else None
-                tracepoints[point] = found | {
-                    "matchings_index": len(matchings),
-                    "waypoint_index": index,
-                }
+            names = links.name[matched.link[fixes.row[trip]]]
+            for point, at, name in zip(asked, spots, names, strict=True):
+                found = waypoint(points[point], at.tolist(), name, hint=options.generate_hints)
+                found["matchings_index"] = len(matchings)
+                tracepoints[point] = found | {"waypoint_index": waypoint_index.get(point)}
                 plausible += found["distance"] <= _PLAUSIBLE_DEVIATIONS * noise_m
-            confidence = round(plausible / (asked[-1] - asked[0] + 1), 3)
-            matchings.append(
-                route_object(legs, ends, self._network, options) | {"confidence": confidence}
-            )
+            matchings.append(route_object(legs, ends, self._network, options))
+            matchings[-1]["confidence"] = round(plausible / (asked[-1] - asked[0] + 1), 3)
         answer: Json = {"matchings": matchings}
         return answer if options.skip_waypoints else answer | {"tracepoints": tracepoints}
+
+
+def _legs(router: Router, matched: Matched, trip: Ints, now_s: float) -> list[Leg]:
+    """From each fix of a trip to the next, at the times that the links take now."""
+    fixes, links, legs = matched.fixes, router.model.network.links, []
+    link_s = router.link_times(now_s)
+    pace = np.where(np.isinf(link_s), links.free_time_s, link_s) / np.maximum(links.length_m, 1e-9)
+    for a, b in pairwise(trip):
+        rows = matched.link[fixes.row[a] : fixes.row[b] + 1]
+        leg = router.along(rows, fixes.fraction[a], fixes.fraction[b], depart=now_s)
+        # The vehicle does not set off anew at each fix, and it may have passed a closure.
+        leg.link_s[:] = leg.link_m * pace[rows]
+        legs.append(leg)
+    return legs
 
 
 def _noise_m(points: list[Point], options: MatchOptions) -> float:

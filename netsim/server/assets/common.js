@@ -1,4 +1,4 @@
-// Figures as a traveller reads them, and calls to the service.
+// What the page's parts share: times and figures as a traveller reads them, and calls to the service.
 
 /** Times on the city's clock, wherever the reader is. Instants are seconds since 1970. */
 export class CityClock {
@@ -59,3 +59,10 @@ export async function ask(path, query = {}) {
 }
 
 export const byId = (id) => document.getElementById(id);
+
+/** Padding that keeps the map's subject clear of the timeline, where that floats over it. */
+export function margins(pixels) {
+  const [map, timeline] = ["map", "timeline"].map((id) => byId(id).getBoundingClientRect());
+  const covered = timeline.height ? Math.max(map.bottom - timeline.top, 0) : 0;
+  return { top: pixels, left: pixels, right: pixels, bottom: pixels + covered };
+}
