@@ -20,7 +20,7 @@ _WAIT_FOR_WORKERS_S = 60
 _SAME_INSTALLATION = 'Install the same "netsim-traffic[cluster]" on the scheduler and every worker.'
 
 
-class _Delivery(WorkerPlugin):
+class _Delivery(WorkerPlugin):  # type: ignore[misc]
     """The scheduler hands a plugin to each worker once, to those that join later too."""
 
     def __init__(self, experiment: Experiment) -> None:

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from netsim.core.clock import SLOT_S
 from netsim.core.errors import InputError
 from netsim.core.job import Job
 from netsim.estimation.completion import Completion, Form
+from netsim.estimation.usual import road_totals
 from netsim.forecast.announced import Announced
 from netsim.forecast.model import Model
 from netsim.observations.records import Counts, Probes
@@ -44,7 +45,8 @@ class Issue(NamedTuple):
         return cls(int(issued_s), -(-60 * horizon_min // SLOT_S), counts, known)
 
 
-class _Flows(NamedTuple):
+@dataclass(frozen=True)
+class _Flows:
     count: Floats
 
 
@@ -61,7 +63,9 @@ class ForecastSubject(Subject):
         model: Model,
         issue: Issue,
         completion: Completion | None,
-        changes: Sequence[LinkChange],
+        changes: Sequence[LinkChange] = (),
+        *,
+        hold_times: bool = False,
     ) -> None:
         """`completion` is None for a bare map. `changes` are timed as instants."""
         super().__init__(replace(model, flows=None))  # The workers are spared the history.
@@ -72,7 +76,8 @@ class ForecastSubject(Subject):
         count = self._complete(Draws(), np.ones(len(self.sensed)))
         self._base_s = self._travel_times(count, issue.counts, [])
         # Flows act on times only through queues. Where none can form, runs skip that work.
-        self._has_queues = not np.array_equal(
+        self._hold_times = hold_times
+        self._has_queues = not hold_times and not np.array_equal(
             self._base_s, self._travel_times(_FAR_BUSIER * count, issue.counts, [])
         )
 
@@ -88,9 +93,21 @@ class ForecastSubject(Subject):
         return unsensed if unsensed.any() else super().watched
 
     def run(self, draws: Draws, closed: Ints | None = None) -> Outcome:
-        start_s, slots, counts, _ = self._issue
         gain = draws.detectors(len(self.sensed), len(self.network.links))
-        count, seconds = self._complete(draws, gain), self._base_s
+        count = self._complete(draws, gain)
+        seconds = self._base_s if self._hold_times else self._retime(draws, gain, count)
+        links, is_open = self.network.links, np.isfinite(seconds)
+        count = count * is_open
+        driven = count * (links.original == np.arange(len(links)))
+        measures = {
+            "vehicle_km": float((driven.sum(axis=0, dtype=float) * links.length_m).sum()) / 1000,
+            "vehicle_hours": float((driven * np.where(is_open, seconds, 0)).sum(dtype=float))
+            / 3600,
+        }
+        return Outcome(self._issue.issued_s, SLOT_S, count, seconds, measures)
+
+    def _retime(self, draws: Draws, gain: Floats, count: Floats) -> Floats:
+        start_s, slots, counts, _ = self._issue
         changes = draws.incidents(start_s, start_s + slots * SLOT_S)
         changes += self._bottlenecks(draws, count)
         if counts is not None and np.isnan(gain).any():
@@ -98,14 +115,8 @@ class ForecastSubject(Subject):
                 counts.sensor_id[~np.isin(counts.link, self.sensed[np.isnan(gain)])]
             )
         if changes or self._has_queues or counts is not self._issue.counts:
-            seconds = self._travel_times(count, counts, changes)
-        links = self.network.links
-        driven = count * (links.original == np.arange(len(links))) * np.isfinite(seconds)
-        measures = {
-            "vehicle_km": float((driven.sum(axis=0, dtype=float) * links.length_m).sum()) / 1000,
-            "vehicle_hours": float((driven * np.nan_to_num(seconds)).sum(dtype=float)) / 3600,
-        }
-        return Outcome(start_s, SLOT_S, count, seconds, measures)
+            return self._travel_times(count, counts, changes)
+        return self._base_s
 
     def _complete(self, draws: Draws, gain: Floats) -> Floats:
         if self._completion is None:
@@ -119,7 +130,7 @@ class ForecastSubject(Subject):
         self._idle.append(completion)
         if not np.isfinite(count).all():
             raise FloatingPointError("the completion has no finite solution under these ratios")
-        return count
+        return road_totals(self.network, count)
 
     def _bottlenecks(self, draws: Draws, count: Floats) -> list[LinkChange]:
         """The drawn capacities that hold traffic up. The others change no forecast."""
@@ -161,13 +172,20 @@ def forecast_setups(model: Model, settings: StudySettings, issue: Issue, job: Jo
             )
         added = Announced.of(network, case.changes, None, Job())
         scenarios[case.name] = announced + added.between(issued_s, horizon_s, clock)
+    if (hold := settings.hold_times) is None:
+        hold = points[0].uncertainty.inputs == ("ratios",) and not settings.trips
+    if hold:
+        job.note("assumed", "study", "Travel times are held at the base's, so only flows vary.")
 
     @cache
     def subject(scenario: str, form: Form | None) -> ForecastSubject:
-        completion = model.flows and model.flows.completion(
-            network, issue.counts, issue.issued_s, issue.slots, form=form, clock=clock, job=job
-        )
-        return ForecastSubject(model, issue, completion, scenarios[scenario])
+        completion = None
+        if model.flows is not None:
+            completion = model.flows.completion(
+                network, issue.counts, issue.issued_s, issue.slots,
+                changes=scenarios[scenario], form=form, clock=clock, job=job,
+            )  # fmt: skip
+        return ForecastSubject(model, issue, completion, scenarios[scenario], hold_times=hold)
 
     return [
         Setup(point.name(scenario), subject(scenario, point.completion), point.uncertainty)

@@ -20,6 +20,7 @@ from netsim.guidance.loop.settings import Strategy
 from netsim.supply.settings import Change, Place
 
 FORMAT_VERSION = 1
+_OF_FORECASTS = {"at", "counts", "probes", "horizon_min", "completion", "hold_times"}
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Rule = Literal["published", "renormalised"]
@@ -155,9 +156,13 @@ class StudySettings(Settings):
     at: dt.datetime | None = None
     counts: ScenarioPath | None = None
     probes: ScenarioPath | None = None
-    horizon_min: Annotated[int, Field(gt=0, le=1440)] = 30
+    horizon_min: Annotated[int, Field(gt=0, le=1440)] = 15
+    """By default the longest of Abadi's experiment."""
     completion: Form | None = None
     """By default the model's own."""
+    hold_times: bool | None = None
+    """Keep the base's travel times in every run, which is far quicker. By default they are held
+    if only the ratios are uncertain and there are no trips."""
 
     uncertainty: Uncertainty = Uncertainty(ratios=Ratios())
     sweep: Sweep = Field(default_factory=dict)
@@ -181,7 +186,7 @@ class StudySettings(Settings):
         if "uncertainty" not in self.model_fields_set and not self.sweep:
             raise ValueError("say what is uncertain, in a table such as [uncertainty.demand_level]")
         given = self.model_dump(exclude_unset=True, exclude_none=True).keys() | self.sweep.keys()
-        if stray := sorted(given & {"at", "counts", "probes", "horizon_min", "completion"}):
+        if stray := sorted(given & _OF_FORECASTS):
             raise ValueError(
                 f"`{stray[0]}` is for a study of a forecast. Remove it: the scenario's "
                 "[simulation] sets the period"

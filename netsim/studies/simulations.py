@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from netsim.core.arrays import Floats, Ints
+from netsim.core.arrays import Ints
 from netsim.core.clock import DAY_S
 from netsim.forecast.model import Model
 from netsim.guidance.loop.loop import ClosedLoop
@@ -32,18 +32,15 @@ class SimulationSubject(Subject):
         self._period, self._timeline = usual.simulator.state.settings, usual.simulator.timeline
 
     def run(self, draws: Draws, closed: Ints | None = None) -> Outcome:
-        journeys = replace(self._journeys, vehicles=self._vehicles(draws))
+        # Packets grow or shrink, so the same ones drive in every run.
+        factor = draws.demand(self._journeys.origin_zone, self._journeys.destination_zone)
+        journeys = replace(self._journeys, vehicles=self._journeys.vehicles * factor)
         departures = replace(self._departures, vehicles=journeys.vehicles[self._routed])
         changes = [*self._timeline.changes, *self._surprises(draws, closed)]
         simulator = drive_packets(self.network, departures, changes, self._period)
         loading = Loading.of(simulator)
         totals = count_trips(simulator, loading, journeys, self._routed)[0]
         return self._outcome(loading, changes, {name: getattr(totals, name) for name in _TOTALS})
-
-    def _vehicles(self, draws: Draws) -> Floats:
-        """By journey. Packets grow or shrink, so the same ones drive in every run."""
-        journeys = self._journeys
-        return journeys.vehicles * draws.demand(journeys.origin_zone, journeys.destination_zone)
 
     def _surprises(self, draws: Draws, closed: Ints | None) -> list[LinkChange]:
         start_s, links = self._period.start_s, len(self.network.links)
@@ -75,7 +72,7 @@ class SimulationSubject(Subject):
 class GuidanceSubject(SimulationSubject):
     """The closed loop. Each run is driven again without advice, to learn what that saved."""
 
-    inputs = (*SimulationSubject.inputs, "outages", "sensed", "guided")
+    inputs = (*SimulationSubject.inputs, "detector_noise", "outages", "sensed", "guided")
     headline = "saved_s"
 
     def __init__(self, usual: Equilibrium, loop: ClosedLoop, guided: Guided) -> None:
@@ -87,12 +84,18 @@ class GuidanceSubject(SimulationSubject):
         return self._loop.sensed
 
     def run(self, draws: Draws, closed: Ints | None = None) -> Outcome:
-        working = np.isfinite(draws.detectors(len(self.sensed), len(self.network.links)))
-        departures = replace(self._departures, vehicles=self._vehicles(draws)[self._routed])
-        loop = replace(self._loop, departures=departures, sensed=self.sensed[working])
+        loop, gain = self._loop, draws.detectors(len(self.sensed), len(self.network.links))
+        factor = draws.demand(self._journeys.origin_zone, self._journeys.destination_zone)
         (share, seed), surprises = draws.guided(self._guided.share), self._surprises(draws, closed)
         day, without = (
-            loop.drive(seed, share=each, advice=self._guided.advice, changes=surprises)
+            loop.drive(
+                seed,
+                share=each,
+                advice=self._guided.advice,
+                changes=surprises,
+                demand_factor=factor[self._routed],
+                detector_gain=gain,
+            )
             for each in (share, 0.0)
         )
         trips, spent_s = day.loading.trips, float(day.vehicles @ day.seconds)

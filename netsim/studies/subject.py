@@ -68,7 +68,8 @@ class Subject(ABC):
     def router(self, outcome: Outcome) -> Router:
         """Routes through an outcome's travel times."""
         issued_s, slot_s = np.array([outcome.start_s], np.int64), int(outcome.slot_s)
-        tables = [outcome.count[None]] * 3 + [outcome.travel_time_s[None]] * 3
+        count, seconds = outcome.count[None], outcome.travel_time_s[None]
+        tables = count, count, count, seconds, seconds, seconds  # It has no intervals.
         forecast = Forecast(self.network, self.model.clock, issued_s, slot_s, *tables)
         return self._router.with_forecast(forecast)
 

@@ -31,7 +31,7 @@ class Fork(ForecastSubject):
         ratios, stem = np.array([0.6, 0.4]), np.array([0])
         completion = Completion.of("hard", network, ratios, count, stem, count[:, stem])
         completion = replace(completion, sensed_variance=np.full(1, 1e-6))
-        super().__init__(Model.free_flow(network), Issue(0, 1, None, None), completion, ())
+        super().__init__(Model.free_flow(network), Issue(0, 1, None, None), completion)
 
 
 class FragileFork(Fork):

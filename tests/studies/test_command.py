@@ -49,7 +49,8 @@ def test_a_bare_map_has_nothing_to_vary(cli, village, tmp_path):
 def test_names_stay_text_in_the_page(cli, village, tmp_path):
     (file := tmp_path / "mine.toml").write_text(
         'name = "<i>$x^{$</i>"\nsubject = "simulation"\nreplications = 2\n[uncertainty.capacity]\n'
-        '[closures]\nlinks = ["a-b"]\n[[trips]]\nname = "$x^{$"\norigin = "o-a"\ndestination = "b-d"\n'
+        '[closures]\nlinks = ["a-b"]\n'
+        '[[trips]]\nname = "$x^{$"\norigin = "o-a"\ndestination = "b-d"\n'
     )
     assert cli("study", village, "--file", file, "--workers", 1, "--out", tmp_path).code == 0
     page = (tmp_path / "report.html").read_text("utf-8")

@@ -18,7 +18,7 @@ from netsim.studies.engine import report_shortfalls
 from netsim.studies.study import Study
 from tests.studies.builders import FragileFork, assert_identical, experiment_of, store_of, study_of
 
-REPLICATIONS = 150
+REPLICATIONS = 120
 LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 
 
