@@ -1,10 +1,11 @@
 """One piece of work as its user sees it: threads, progress, timings and what was assumed."""
 
 import os
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, TypeVar
 
@@ -102,8 +103,6 @@ class Job:
         from rich.console import Console
         from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-        from netsim.core.compiling import on_compile
-
         console, began = Console(stderr=True, highlight=False), time.perf_counter()
         columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
         bars = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
@@ -115,8 +114,13 @@ class Job:
                 self._said_compiling = True
                 console.print(_COMPILING, soft_wrap=True)
 
+        listening: AbstractContextManager[None] = nullcontext()
+        if "numba" in sys.modules:  # A command without kernels is spared its slow import.
+            from netsim.core.compiling import on_compile
+
+            listening = on_compile(say_compiling)
         try:
-            with bars, on_compile(say_compiling):
+            with bars, listening:
                 yield
         finally:
             self._bars = None
