@@ -116,7 +116,7 @@ def _starts(seconds: Floats) -> Floats:
     """Labels that run from one step after midnight to 24:00 name each interval's end."""
     step = seconds[1] - seconds[0]
     if seconds[0] == step and seconds[-1] in (0, DAY_S):
-        return np.append(seconds[:-1], DAY_S) - float(step)
+        return np.asarray(np.append(seconds[:-1], DAY_S) - step)
     # A survey day may run past midnight. A step back of an hour is only a clock change.
     return np.asarray(seconds + DAY_S * np.cumsum(np.diff(seconds, prepend=0) < -DAY_S / 2))
 
