@@ -8,6 +8,7 @@ import numpy as np
 from netsim.core.arrays import Floats, Ints
 from netsim.core.clock import SLOT_S, Clock
 from netsim.core.job import Job
+from netsim.forecast.times.incidents import HALF_LIFE_S
 from netsim.guidance.loop.ledger import Ledger
 from netsim.guidance.loop.settings import Strategy
 from netsim.observations.records import Counts
@@ -24,6 +25,8 @@ CLOCK = Clock()
 """On this clock, seconds after the simulated day's midnight serve as instants."""
 
 _HORIZON_SLOTS = 6
+_GROWTH, _NEW_DELAY_S = 0.5, 10.0
+"""In a slot, a reported delay may grow by this share of itself, and by this much besides."""
 _ROUNDS = 4
 """Spread advice goes out in this many batches a cycle, each knowing of those before it."""
 
@@ -73,26 +76,27 @@ class Adviser:
     def expect(self, reports: Counts, now_s: float) -> TravelTimes:
         """The link times that advice rests on."""
         loop = self._loop
+        usual_s = loop.times.usual(now_s, _HORIZON_SLOTS, clock=CLOCK)
+        link, reported_s = self._last_reported(reports)
         if self._strategy == "current":
-            return TravelTimes(now_s, SLOT_S, self._last_reported_s(reports, now_s))
+            usual_s[0, link] = reported_s
+            return TravelTimes(now_s, SLOT_S, usual_s[0])
         slot = int(now_s - loop.simulation.start_s) // SLOT_S + np.arange(_HORIZON_SLOTS)
         flows = _Flows(loop.usual_count.take(slot, axis=0, mode="clip")[None])
         made = loop.times.predict(
             loop.network, reports, None, flows, np.array([int(now_s)]), _HORIZON_SLOTS,
             clock=CLOCK, job=Job(threads=1),
         )  # fmt: skip
-        return TravelTimes(now_s, SLOT_S, made.seconds[0])
+        delay_s = _believable(made.seconds[0] - usual_s, link, reported_s - usual_s[0, link])
+        return TravelTimes(now_s, SLOT_S, usual_s + delay_s)
 
-    def _last_reported_s(self, reports: Counts, now_s: float) -> Floats:
-        """By link: the mean of its last five minutes of reports, or else its usual time now."""
-        seconds = np.array(self._loop.times.usual(now_s, 1, clock=CLOCK)[0])
+    def _last_reported(self, reports: Counts) -> tuple[Ints, Floats]:
+        """The links with a report in the last five minutes of them, and their mean times."""
         recent = reports.between(reports.end_s - max(SLOT_S, reports.slot_s), reports.end_s)
         vehicles = np.nansum(recent.count, axis=0)
-        pace = np.nansum(recent.count / recent.speed_ms, axis=0)
+        pace = np.nansum(recent.count / recent.speed_ms, axis=0)[vehicles > 0]
         link = reports.link[vehicles > 0]
-        length_m = self._loop.network.links.length_m[link]
-        seconds[link] = length_m * pace[vehicles > 0] / vehicles[vehicles > 0]
-        return seconds
+        return link, self._loop.network.links.length_m[link] * pace / vehicles[vehicles > 0]
 
     def _better(self, times: TravelTimes, plans: Routes, depart_s: Floats) -> Diversions:
         """The fastest routes between the plans' ends, where those gain enough."""
@@ -115,3 +119,17 @@ class Adviser:
             latest[rows] = sum(map(len, found)) + np.arange(len(rows))
             found.append(Routes(trips.first, trips.links))
         return Routes.join(found).take(latest)
+
+
+def _believable(delay_s: Floats, link: Ints, reported_s: Floats) -> Floats:
+    """[slot, link]: forecast delays, held to what can grow from those reported on some links.
+
+    The forecast knows nothing of the advice, so its queues grow under the usual traffic. Left
+    alone they reach roads whose detectors see none, and drivers go round a jam that is not there.
+    """
+    ahead, reported_s = np.arange(len(delay_s))[:, None], np.maximum(reported_s, 0)
+    least_s = np.where(reported_s > 0, reported_s * 0.5 ** (ahead * SLOT_S / HALF_LIFE_S), -np.inf)
+    most_s = reported_s * (1 + _GROWTH * (ahead + 1)) + _NEW_DELAY_S * ahead
+    held_s = np.minimum(delay_s, most_s.max(axis=1, initial=0, keepdims=True))
+    held_s[:, link] = np.clip(delay_s[:, link], least_s, most_s)
+    return np.asarray(held_s)

@@ -105,7 +105,7 @@ class City:
         self._detectors.deliver(report)
 
     def _advising(self) -> _Process:
-        """Each cycle, advise those under way and those about to leave, until the roads are empty.
+        """Each cycle, advise those under way and those about to leave, until all have arrived.
 
         Cycles keep step with the reports' arrival, so that no report waits longer than it must.
         """

@@ -1,7 +1,7 @@
 """A city that is ready to be driven, day after day, with any share of its drivers guided."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, get_args
 
@@ -13,6 +13,7 @@ from netsim.core.clock import DAY_S, SLOT_S, DayType
 from netsim.core.errors import InputError
 from netsim.core.job import Job
 from netsim.forecast.times.model import TimeModel
+from netsim.forecast.times.surroundings import turn_rows, turn_shares
 from netsim.guidance.loop.adviser import CLOCK, Adviser
 from netsim.guidance.loop.day import RUN_OUT_S, City, Day
 from netsim.guidance.loop.detectors import Detectors, busiest_links
@@ -74,6 +75,7 @@ class ClosedLoop:
         usual_s = at(loading.travel_time_s, day_s)
         usual_s = np.broadcast_to(usual_s, (len(DayType), *usual_s.shape))
         times = TimeModel.fit(network, usual_s, None, None, clock=CLOCK, job=Job(threads=1))
+        times = replace(times, turn_share=turn_shares(network, _turns_taken(network, usual)))
         # A quarter of an hour evens out the counting noise of one day.
         flow = ndimage.uniform_filter1d(loading.inflow, max(round(900 / loading.slot_s), 1), axis=0)
         middles_s = np.arange(loading.start_s, loading.end_s + RUN_OUT_S, SLOT_S) + SLOT_S / 2
@@ -149,3 +151,9 @@ class ClosedLoop:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "pathfinder"}
+
+
+def _turns_taken(network: Network, usual: Equilibrium) -> Ints:
+    routes = usual.departures.routes.take(usual.departures.route)
+    onward = np.delete(np.arange(len(routes.links)), routes.first[1:] - 1)
+    return turn_rows(network, routes.links[onward], routes.links[onward + 1])
