@@ -13,8 +13,9 @@ PART = "rhein-neckar, western third"
 OSMNX = "import sys, osmnx; osmnx.graph_from_xml(sys.argv[1], retain_all=True)"
 
 
-def convert(source, folder):
-    summary = netsim("network", source, "--out", folder / "gmns", "--threads", 1)
+def convert(source, folder, runs=3):
+    command = "network", source, "--out", folder / "gmns", "--threads", 1
+    summary = min((netsim(*command) for _ in range(runs)), key=lambda s: s["command"]["cpu_s"])
     return {"links": summary["links"], **summary["command"]}
 
 
@@ -47,7 +48,7 @@ def main():
             part = pool.submit(keep_roads, MAPS["rhein-neckar"], folder / "a.pbf", 1 / 3).result()
         base = convert(SMALLEST, folder)
         costs = {place: convert(path, folder) for place, path in (MAPS | {PART: part}).items()}
-        ours, theirs = convert(xml, folder), measure(PEER_PYTHON, "-c", OSMNX, xml)[1]
+        ours, theirs = convert(xml, folder, 1), measure(PEER_PYTHON, "-c", OSMNX, xml)[1]
 
     def added(place, key):
         return 10_000 * (costs[place][key] - base[key]) / (costs[place]["links"] - base["links"])
@@ -55,7 +56,8 @@ def main():
     section = Section("maps", "Loading a map")
     section.text(
         """Each figure is for the whole of `netsim network MAP --out DIR` on one thread: starting
-        Python, reading, and writing GMNS. OSMnx reads no PBF and keeps footpaths, so for the
+        Python, reading, and writing GMNS. It is the best of three runs, but beside OSMnx each tool
+        runs once. OSMnx reads no PBF and keeps footpaths, so for the
         comparison both tools get Malta's roads alone, as XML. OSMnx only builds its graph, and
         writes nothing. Growth is the cost of 10,000 links above that of central Helsinki. Maps
         differ in points and tags a link, so Rhein-Neckar is compared with a third of itself: a
