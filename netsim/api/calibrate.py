@@ -31,10 +31,7 @@ def fit_model(inputs: Inputs, counts: Counts | None, probes: Probes | None, job:
     announced = Announced.of(network, scenario.changes, scenario.simulation.date, job)
     if counts is None:
         job.note("assumed", "counts", "There are no counts, so nothing checks the level of flows.")
-    traversals = None
-    if probes is not None:
-        with job.stage("map matching"):
-            traversals = match(network, probes, job=job)
+    traversals = match_probes(inputs, probes, job)
     fitted, flows = fit_flows(inputs, counts, traversals, job)
     with job.stage("travel-time model"):
         times = TimeModel.fit(
@@ -42,6 +39,13 @@ def fit_model(inputs: Inputs, counts: Counts | None, probes: Probes | None, job:
         )
     feeds = FeedReader.of(scenario.observations, network, counts, job)
     return Model(network, clock, flows, times, feeds, announced, notes=tuple(job.notes))
+
+
+def match_probes(inputs: Inputs, probes: Probes | None, job: Job) -> Traversals | None:
+    if probes is None:
+        return None
+    with job.stage("map matching"):
+        return match(inputs.network, probes, job=job)
 
 
 def fit_flows(

@@ -69,13 +69,13 @@ def weigh(network: Network, routes: Routes, flow: Floats, totals: Totals) -> Evi
     assumed = 0.02 * size.mean() + 1e-9
     spread, bias = float(np.mean(miss**2 / (size + unrouted))) + assumed, _ASSUMED_BIAS
     expected, doubt, suspects = made.copy(), np.zeros(len(count)), []
-    for round_ in range(6):
+    for _ in range(6):
         own = spread * unrouted + (bias * size) ** 2 + noise
         fits, worth = np.zeros(2), np.zeros(2)
         suspects = []
         for rows, kernel in zip(districts, kernels, strict=True):
             inverse = invert(spread * kernel, own[rows])
-            found = _doubt(inverse, miss[rows], routed[rows]) if round_ else {}
+            found = _doubt(inverse, miss[rows], routed[rows])
             doubt[rows] = 0
             for row, (z, variance) in found.items():
                 doubt[rows[row]] = variance
@@ -137,7 +137,7 @@ def _doubt(inverse: Floats, miss: Floats, routed: Bools) -> dict[int, tuple[floa
     one's distance in standard deviations, and the variance added.
     """
     found: dict[int, tuple[float, float]] = {}
-    while len(found) < len(miss) // 4:
+    while len(found) < len(miss) // 3:
         pull, sharp = inverse @ miss, np.diag(inverse)
         z = routed * np.abs(pull) / np.sqrt(sharp)
         if z[worst := int(z.argmax())] < _SUSPECT_Z:

@@ -10,12 +10,14 @@ from scipy import sparse
 from netsim.core.arrays import Floats, Ints
 from netsim.estimation.sample import Costs
 from netsim.network.network import Network
-from netsim.paths.dijkstra import empty_tree, path_to, search
-from netsim.paths.graph import turn_graph
+from netsim.paths.dijkstra import Tree, empty_tree, path_to, search
+from netsim.paths.graph import Graph, turn_graph
 
 _STRETCHES, _DRIVERS = 400, 8
-_REACH_LINKS = 15
+_REACH_LINKS = 16
 """How far before a closure drivers may turn off, and how far after it they rejoin."""
+_WANDER = 1.1
+"""A stretch that costs more than this, against the best way between its ends, is shortened."""
 _LONGEST_DETOUR_S = 1800.0
 
 
@@ -38,11 +40,11 @@ def diversions(
 
     barred = np.isin(np.arange(links), closed)
     graph = turn_graph(network)
-    tree, changes = empty_tree(graph), []
+    tree, open_s, changes = empty_tree(graph), costs.link_s[turns.to_link], []
     for driver in range(_DRIVERS):
         weight = np.where(barred, np.inf, costs.drawn(random))[turns.to_link] + costs.turn_s
         for stretch, at in zip(stretches[driver::_DRIVERS], row[driver::_DRIVERS], strict=True):
-            old = stretch[stretch >= 0]
+            old = _direct(stretch, costs.link_s, open_s, graph, tree)
             new = old[~barred[old]].astype(np.int32)
             if len(new):
                 limit_s = _LONGEST_DETOUR_S + 2 * costs.link_s[old].sum()
@@ -54,6 +56,19 @@ def diversions(
             changes.append((moved, np.full(len(moved), at), np.append(new, old)))
     moved, rows, columns = map(np.concatenate, zip(*changes, strict=True))
     return sparse.csr_array((moved, (rows, columns)), (len(closed), links))
+
+
+def _direct(stretch: Ints, link_s: Floats, open_s: Floats, graph: Graph, tree: Tree) -> Ints:
+    """The middle of a stretch, cut where it wanders: the ratios forget a trip's goal."""
+    reach = _REACH_LINKS
+    while True:
+        part = stretch[_REACH_LINKS - reach : _REACH_LINKS + reach + 1]
+        part = part[part >= 0].astype(np.int32)
+        enough_s = link_s[part[1:]].sum() / _WANDER
+        search(graph, open_s, part[:1], np.zeros(1), part[-1:], enough_s, tree)
+        if reach == 1 or not tree.cost[part[-1]] < enough_s:
+            return part
+        reach //= 2
 
 
 def _walk(steps: sparse.csr_array, start: Ints, random: np.random.Generator) -> Ints:

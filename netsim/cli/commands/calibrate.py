@@ -21,5 +21,12 @@ def command(
         model = calibrate(scenario, job=job)
         with job.stage("save model"):
             model.save(draft)
-    summary = {"model": out, "links": len(model.network.links)}
-    finish(job, summary, f"The model is in {out}", as_json=as_json)
+    assert model.flows is not None
+    findings = model.flows.findings
+    lines = [
+        f"{each.day_type}, iteration {each.iteration}: objective {each.objective:,.1f}, "
+        f"{each.routes_added:,} routes added"
+        for each in findings.iterations
+    ]
+    summary = {"model": out, "links": len(model.network.links), **findings.summary()}
+    finish(job, summary, "\n".join([*lines, f"The model is in {out}"]), as_json=as_json)
