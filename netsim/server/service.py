@@ -31,7 +31,6 @@ from netsim.tables.formats import TableSource
 
 _STALE_S = 900.0
 """A forecast is stale once it is this late, or once the feeds are."""
-_QUEUE_CLEARS_S = 3600.0
 _POLL_S = 1.0
 _log = logging.getLogger(__name__)
 
@@ -76,7 +75,7 @@ class Service:
         self.scorer, self.metrics = Scorer(), Metrics(self)
         self._threads, self._zone = threads, ZoneInfo(model.clock.timezone)
         self._intake = Intake(model, store, self.settings)
-        self._memory = Memory(model, store, Job(threads=threads))
+        self._memory = Memory(model, store, threads)
         self._inbox = None if watch is None else Inbox(watch, self.accept)
         self._wake, self._stop = threading.Event(), threading.Event()
 
@@ -152,9 +151,7 @@ class Service:
         return dt.datetime.fromtimestamp(round(instant_s), self._zone).isoformat()
 
     def _forecast(self, issued_s: int) -> Snapshot:
-        model, counts, probes = self._memory.recall(issued_s)
-        incidents = self.store.between(Feed.INCIDENTS, issued_s - _QUEUE_CLEARS_S)
-        events = self.store.between(Feed.EVENTS, issued_s - _QUEUE_CLEARS_S)
+        model, counts, probes, incidents, events = self._memory.recall(issued_s)
         forecast = model.forecast(
             self.local(issued_s),
             counts=counts,

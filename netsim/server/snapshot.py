@@ -22,7 +22,7 @@ class Snapshot:
     counts: Counts | None = None
     """The cleaned counts of the last day or two."""
     incidents: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """The reported ones that had not ended, in the store's columns; like `events`."""
+    """The reported ones since yesterday, in the store's columns; like `events`."""
     events: pd.DataFrame = field(default_factory=pd.DataFrame)
     observed_s: float | None = None
     """The end of the newest count or fix behind the forecast."""
@@ -45,11 +45,14 @@ class Snapshot:
         Where an old forecast has run out, travel times are the usual ones and the rest is NaN.
         """
         model, (first, start_s) = self.router.model, self.slot_at(now_s)
-        if measure == "travel_time_s":
-            values = np.array(model.times.usual(start_s, slots, clock=model.clock), np.float32)
-        else:
-            values = np.full((slots, len(model.network.links)), np.nan, np.float32)
+        links = len(model.network.links)
+        left: Floats = np.empty((0, links), np.float32)
         if self.forecast is not None:
             left = getattr(self.forecast, measure)[0, first : first + slots]
-            values[: len(left)] = left
-        return values
+        if not (lacking := slots - len(left)):
+            return left
+        if measure == "travel_time_s":
+            rest = model.times.usual(start_s + SLOT_S * len(left), lacking, clock=model.clock)
+        else:
+            rest = np.full((lacking, links), np.nan, np.float32)
+        return np.vstack([left, rest])

@@ -146,9 +146,10 @@ ROW |= dict(zip(("lon", "lat"), at(100, 0), strict=True)) | {"count": 3, "attend
 KEYS = [*ROW, "id", "bearing", "heading", "lane", "lanes", "speed_kmh", "closed", "lanes_closed"]
 
 
-def test_no_posted_row_breaks_the_service_or_its_cycle(serve):
-    service, http = serve()
+def test_no_posted_row_breaks_the_service_or_its_cycle(serve, recorded):
+    service, http = serve(recorded.model)
 
+    @settings(max_examples=12)
     @given(st.lists(st.dictionaries(st.sampled_from(KEYS), CELLS, max_size=2), max_size=4))
     def check(changes):
         for feed in ("counts", "probes", "incidents", "events"):

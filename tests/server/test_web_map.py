@@ -36,7 +36,7 @@ def test_the_map_shows_traffic_ahead_a_road_and_a_route(site, open_page):
     service, url = site
     page = open_page(url)
     expect(page.locator("h1")).to_have_text(MARKUP)
-    expect(page.locator(".notice").first).to_contain_text("replay")
+    expect(page.locator("#notice")).to_contain_text("replay")
     expect(page.locator(".notice").first).to_contain_text(MARKUP)
 
     flowing = colour(page, "16-17")

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from netsim.core.arrays import Ints
+from netsim.core.clock import DAY_S
 from netsim.core.job import Job
 from netsim.forecast.model import Model
 from netsim.network.geometry import link_midpoints
 from netsim.network.locate import Locator
 from netsim.network.network import Network
 from netsim.observations import columns
+from netsim.observations.events import EVENT_COLUMNS, Event
 from netsim.observations.settings import FeedFormat
 from netsim.server.feeds.batch import Batch
 from netsim.server.feeds.measurements import NO_POSITION, NO_TIME
@@ -24,29 +26,21 @@ from netsim.tables.read import Column, Table, TableSource, read_table
 _ASSUMED_S = 3600.0
 """How long an incident lasts whose end is not given."""
 _RADIUS_M, _EITHER_WAY_M, _FARTHEST_VENUE_M = 100.0, 1.0, 5000.0
-_LONGEST_TEXT = 500
-_STARTS, _ENDS = ("start_time", "starts", "begin", "from"), ("end_time", "ends", "to", "until")
+_LONGEST_TEXT, _LONGEST_EVENT_S, _LARGEST_CROWD = 500, 7 * DAY_S, 1_000_000
 _INCIDENT_COLUMNS = (
     Column("id", "text", ("incident_id",), required=False),
     Column("link_id", "text", ("link",), required=False),
     *columns.position_columns(required=False),
     Column("bearing", "number", ("bearing_deg", "heading"), required=False),
-    Column("start", "time", _STARTS),
-    Column("end", "time", _ENDS, required=False),
+    Column("start", "time", ("start_time", "starts", "begin", "from")),
+    Column("end", "time", ("end_time", "ends", "to", "until"), required=False),
     Column("description", "text", ("text", "message", "name", "title"), required=False),
     Column("closed", "flag", required=False),
     Column("lanes_closed", "number", required=False),
     Column("capacity_factor", "number", required=False),
     Column("speed_kmh", "number", required=False),
 )
-_EVENT_COLUMNS = (
-    Column("id", "text", ("event_id",), required=False),
-    Column("name", "text", ("event", "event_name", "title"), required=False),
-    *columns.position_columns(required=True),
-    Column("start", "time", _STARTS),
-    Column("end", "time", _ENDS),
-    Column("attendance", "number", ("attendees", "visitors", "spectators", "people", "crowd")),
-)
+_EVENT_COLUMNS = (Column("id", "text", ("event_id",), required=False), *EVENT_COLUMNS)
 _EFFECTS = {
     "lanes_closed": (0, 100, "give a number of lanes, zero or more."),
     "capacity_factor": (0, 1, "give the share of the capacity that is left, from 0 to 1."),
@@ -83,8 +77,10 @@ def read_event_batch(source: TableSource, form: FeedFormat, model: Model, job: J
     )
     batch.reject(near.link < 0, "lon", "the place is far from the map. Give longitude first.")
     batch.reject(table.blank("end"), "end", NO_TIME)
-    is_crowd = np.isfinite(table["attendance"]) & (table["attendance"] >= 0)
-    batch.reject(~is_crowd, "attendance", "give a number of people, zero or more.")
+    is_long = table["end"] - table["start"] > _LONGEST_EVENT_S
+    batch.reject(is_long, "end", "an event lasts a week at most. Give each day its own row.")
+    is_crowd = (table["attendance"] >= 0) & (table["attendance"] <= _LARGEST_CROWD)
+    batch.reject(~is_crowd, "attendance", f"give a number of people, up to {_LARGEST_CROWD:,}.")
     records["name"], records["attendance"] = table.get("name", ""), table["attendance"]
     return _named(batch, "lon", "lat")
 
@@ -105,6 +101,13 @@ def link_changes(incidents: pd.DataFrame, network: Network) -> list[LinkChange]:
         )
         for incident in acting.fillna(neutral).itertuples()
         if len(rows := incident_links(incident.link_ids, network))
+    ]
+
+
+def as_events(events: pd.DataFrame) -> list[Event]:
+    return [
+        Event(e.name or e.id, e.lon, e.lat, e.start_s, e.end_s, e.attendance)
+        for e in events.itertuples()
     ]
 
 

@@ -24,7 +24,7 @@ _MOST_NEAREST = 100
 
 
 def route(service: Service, router: Router, points: list[Point], options: RouteOptions) -> Json:
-    origin, *via, destination = options.positions(points)
+    origin, *via, destination = options.places(points)
     stops, others = options.stops(points), options.alternative_count
     if via and options.continue_straight == "false":
         raise unsupported("Turning round at a waypoint", "Leave continue_straight out.")

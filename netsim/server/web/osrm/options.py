@@ -1,6 +1,7 @@
 """The coordinates and options of a request, parsed and checked."""
 
 import re
+from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias
 from urllib.parse import parse_qsl
 
@@ -8,7 +9,7 @@ import polyline
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from netsim.guidance.avoid import Avoid
-from netsim.guidance.places import Position
+from netsim.guidance.places import Place, Position
 from netsim.server.web.replies import Refusal
 
 Point: TypeAlias = tuple[float, float]
@@ -81,6 +82,10 @@ class Options(BaseModel):
         if {*self.elements("approaches", points)} - {"", "unrestricted"}:
             raise unsupported("Keeping to one side of the road", "Use `bearings`.")
         return points
+
+    def places(self, points: list[Point]) -> Sequence[Place]:
+        """Plain points where possible, which the router finds all at once."""
+        return self.positions(points) if self.bearings or self.radiuses else points
 
     def positions(self, points: list[Point]) -> list[Position]:
         positions = [Position(*point) for point in points]
