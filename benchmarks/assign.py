@@ -46,7 +46,9 @@ def main():
         command("Braess-Example", out)  # Compiles the kernels.
         for name in dict.fromkeys((*RACED, *PUBLISHED, "Berlin-Center")):
             summary = command(name, out)
-            solved.append([name, summary["links"], summary["iterations"], summary["command"]])
+            solved.append(
+                [name, summary["links"], summary["iterations"], summary["command"]["cpu_s"]]
+            )
             if name in RACED:
                 for threads, clock in ((1, "cpu"), (2, "wall")):
                     ours, theirs = race(name, threads)
@@ -65,10 +67,7 @@ def main():
                 section.figure(f"{name}: largest flow error", error, "vehicles", at_most=0.1)
     section.table(["Network", "Threads", "netsim, s", "pytraf, s", "Ratio"], raced)
     section.text("The whole command `netsim assign`, on one thread, start-up included:")
-    section.table(
-        ["Network", "Links", "Iterations", "CPU, s", "Peak, MB"],
-        [[*row, cost["cpu_s"], cost["peak_mb"]] for *row, cost in solved],
-    )
+    section.table(["Network", "Links", "Iterations", "CPU, s"], solved)
     section.publish()
 
 

@@ -42,7 +42,7 @@ def race(section, inputs):
         ours = netsim(*command)
     simulated(inputs, scale=0.01)  # Loads them.
     cpu_s, (_, _, two_threads_s) = simulated(inputs)[1], simulated(inputs, threads=2)
-    sumo = peer("dyn_sumo.py", "--budget", PATIENCE_S)
+    sumo = peer("dyn_sumo.py", "--given-routes", "--budget", PATIENCE_S)
     uxsim = peer("dyn_uxsim.py", "--cpp", "--budget", PATIENCE_S)
     rivals = [
         (sumo, sumo["run"]["cpu"], sumo["run"]["done"], sumo["run"]["mean_tt"]),
@@ -104,9 +104,10 @@ def main():
     section.text(
         """A synthetic grid of 9,800 links with 60,000 trips in an hour, simulated for two, on one
         thread. The simulation is route choice and loading: for netsim the whole search for an
-        equilibrium, for SUMO its `sumo --mesosim` process, and for UXsim its C++ engine's run. The
-        whole command adds start-up and building the network, and for netsim the tables and the
-        report, which the peers do not write."""
+        equilibrium, and for UXsim its C++ engine's run. SUMO's `sumo --mesosim` process is given
+        its routes, since finding them would take it several times longer. The whole command adds
+        start-up and building the network, and for netsim the tables and the report, which the peers
+        do not write."""
     )
     inputs = Inputs(load_scenario(DATA / "grid"), Job(threads=1))
     race(section, inputs)
