@@ -196,7 +196,7 @@ def find_equilibrium(
     Unless the changes to roads are `foreseen`, the equilibrium is that of a day without them.
     """
     scenario = inputs.scenario
-    demand, day_type = demand_of_day(inputs, job)
+    demand, day_type = _demand_of_day(inputs, job)
     network, demand, changes = apply_changes(
         inputs.network, demand, scenario.changes, scenario.demand, job
     )
@@ -228,7 +228,7 @@ def _start(scenario: Scenario, stop_at: str | None, job: Job) -> tuple[str, Simu
     return inputs.title, simulator, Plans(found.zones.id, found.journeys, found.routed, found.gaps)
 
 
-def demand_of_day(inputs: Inputs, job: Job) -> tuple[Demand, DayType]:
+def _demand_of_day(inputs: Inputs, job: Job) -> tuple[Demand, DayType]:
     """The usual demand, and on a given date its events too."""
     scenario, demand = inputs.scenario, inputs.demand
     if (date := scenario.simulation.date) is None:

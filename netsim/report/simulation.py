@@ -112,7 +112,7 @@ def slot_hours(loading: Loading) -> Floats:
 def network_total(simulation: Simulation, table: Floats) -> Floats:
     """By slot: the sum over the roads, each counted once."""
     original = simulation.network.links.original
-    return table @ (original == np.arange(len(original))).astype(table.dtype)
+    return np.asarray(table @ (original == np.arange(len(original))).astype(table.dtype))
 
 
 def clock_axis(axis: Any, loading: Loading) -> None:
@@ -161,7 +161,7 @@ def _time_space(simulation: Simulation) -> "Figure":
     axis.set_ylabel("km along the corridor")
     clock_axis(axis, loading)
     streets = {}
-    for name, run in groupby(range(len(rows)), lambda at: links.name[rows[at]]):
+    for name, run in groupby(range(len(rows)), lambda at: str(links.name[rows[at]])):
         along = list(run)
         start_km, end_km = borders_km[along[0]], borders_km[along[-1] + 1]
         if name and end_km - start_km > borders_km[-1] / 20:

@@ -91,10 +91,8 @@ class Timeline:
             toll[rows] += change.toll
             shut = rows[change.closed | (lanes[rows] <= 0)]
             closed_until_s[shut] = np.maximum(closed_until_s[shut], change.end_s)
-        lanes, cut, slowing, limit_ms, closed_until_s, toll = (
-            column[links.original]
-            for column in (lanes, cut, slowing, limit_ms, closed_until_s, toll)
-        )
+        for column in (lanes, cut, slowing, limit_ms, closed_until_s, toll):
+            column[:] = column[links.original]
         width = np.where(lanes > 0, lanes / links.lanes, 1.0)
         free_s = np.maximum(links.free_time_s / slowing, links.length_m / limit_ms)
         capacity_vps = np.clip(width * links.capacity_vps, _BLOCKED_VPS, _UNLIMITED_VPS)

@@ -58,7 +58,7 @@ def detours(network: Network, now: Conditions, routes: Routes, start_s: Floats) 
         turn_off = np.maximum(barrier[trying] - back, start[trying])
         origin = routes.links[first[trying] + turn_off]
         ways = finder.find(times, price, origin, goal[trying], np.zeros(len(trying)))
-        closed = offsets(now.closed[ways.links])
+        closed = offsets(now.closed[ways.links].view(np.uint8))
         works = (np.diff(ways.first) > 0) & (np.diff(closed[ways.first]) == 0)
         choice[trying[works]] = sum(map(len, found)) + np.flatnonzero(works)
         stop[trying[works]], stranded[trying[works]] = turn_off[works], False

@@ -181,7 +181,7 @@ class _Drivers:
 
         exact = np.abs(trying.depart_s - search_s) <= _SAME_TIME_S
         weight = exact * trying.vehicles / np.maximum(np.bincount(nearest, exact)[nearest], 1)
-        gap = float(weight @ saving / max(weight @ seconds, 1e-300))
+        gap = float(weight @ saving) / max(float(weight @ seconds), 1e-300)
         return _Offers(driver, offers, saving / np.maximum(seconds, 1e-9), gap)
 
     def move(self, offers: _Offers, iteration: int, spillback: bool) -> None:

@@ -101,7 +101,7 @@ def _splits(network: Network, is_road: Bools) -> Floats:
     main = np.maximum(_by_node(network, capacity, is_road & on_axis), 1e-9)
     side = np.maximum(_by_node(network, capacity, is_road & ~on_axis), 0)
     split = np.clip(main / (main + side), _LEAST_SPLIT, 1 - _LEAST_SPLIT)
-    return np.where(on_axis, split, 1 - split)
+    return np.asarray(np.where(on_axis, split, 1 - split))
 
 
 def _apply_plan(

@@ -82,14 +82,15 @@ def count_trips(
     keys = journeys.origin_zone, journeys.destination_zone, (journeys.depart_s // 3600).astype(int)
     shape = [int(key.max(initial=0)) + 1 for key in keys]
     cells, cell = np.unique(np.ravel_multi_index(keys, shape), return_inverse=True)
-    kept = np.bincount(cell, wanted, len(cells)) > 0
+    wanted_by_cell = np.bincount(cell, wanted, len(cells)).astype(float)
+    kept = wanted_by_cell > 0
     finished, seconds, distance = (
-        np.bincount(cell[routed[trips.row]], done * value, len(cells))[kept]
+        np.bincount(cell[routed[trips.row]], done * value, len(cells))[kept].astype(float)
         for value in (1, spent_s, metres)
     )
     origin, destination, hour = np.unravel_index(cells[kept], shape)
     some = np.where(finished > 0, finished, np.nan)
-    leaving = np.bincount(cell, wanted, len(cells))[kept]
+    leaving = wanted_by_cell[kept]
     skims = Skims(origin, destination, hour, leaving, finished, seconds / some, distance / some)
     return totals, skims
 

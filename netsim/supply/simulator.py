@@ -202,8 +202,8 @@ class Simulator:
         """Take over another simulator's `state`."""
         if state.fingerprint != _fingerprint(network):
             raise InputError("The run was saved on another network. Resume it on the same one.")
-        state.traffic = Traffic(
-            *(a.view((np.record, a.dtype)) if a.dtype.names else a for a in state.traffic)
+        state.traffic = Traffic._make(
+            a.view((np.record, a.dtype)) if a.dtype.names else a for a in state.traffic
         )
         simulator = cls.__new__(cls)
         simulator.network, simulator.state = network, state
@@ -241,7 +241,7 @@ class Simulator:
         state, every = self.state, self.state.traffic.packets
         if not state.conditions.closed.any():
             return
-        closed = offsets(state.conditions.closed[state.traffic.route_links])
+        closed = offsets(state.conditions.closed[state.traffic.route_links].view(np.uint8))
         packet = packet[closed[every["end"][packet]] > closed[every["at"][packet]]]
         if len(packet) == 0:
             return

@@ -1,9 +1,19 @@
 """Inputs for the demand's tests."""
 
+import numpy as np
 import pandas as pd
 
+from netsim.demand.streets import Streets
+from netsim.demand.zones import spread_zones
 from netsim.network.network import RoadClass
 from tests.network.builders import PLANE, from_edges
+
+
+def zones_at_nodes(network, nodes):
+    """A zone on each of these node rows, with the node's id."""
+    zone_of_node = np.full(len(network.nodes), -1)
+    zone_of_node[nodes] = np.arange(len(nodes))
+    return spread_zones(network, Streets.of(network), network.nodes.id[nodes], zone_of_node)
 
 
 def zones_file(folder, **columns):

@@ -6,7 +6,7 @@ from netsim.core.job import Job
 from netsim.demand.build import build_demand
 from netsim.demand.settings import DemandSettings
 from netsim.demand.skims import overloads, zone_skims
-from netsim.demand.zones import zones_at_nodes
+from tests.demand.builders import zones_at_nodes
 from tests.network.builders import grid, line
 
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from netsim.demand.demand import Demand, Layer
 from netsim.demand.profiles import window
-from netsim.demand.zones import zones_at_nodes
 from netsim.paths.routes import Routes
 from netsim.supply.departures import Departures
+from tests.demand.builders import zones_at_nodes
 
 
 def flows(*rows):

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from netsim.demand.zones import zones_at_nodes
 from netsim.network.network import Turns
 from netsim.supply.static.problem import Problem, Traffic
+from tests.demand.builders import zones_at_nodes
 from tests.network.builders import from_edges, grid
 
 

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from netsim.core.job import Job
 from netsim.demand.build import build_demand
 from netsim.demand.settings import DemandSettings
-from netsim.demand.zones import zones_at_nodes
 from netsim.supply.static.assignment import Assignment
 from netsim.supply.static.problem import Problem, Traffic
 from netsim.supply.static.solve import solve
+from tests.demand.builders import zones_at_nodes
 from tests.network.builders import from_edges, grid
 from tests.supply.static.builders import braess, busy_grid, linear, one_pair
 
