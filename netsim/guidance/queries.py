@@ -36,6 +36,14 @@ class Queries:
     origins: Ends
     destinations: Ends
 
+    def first(self) -> "Queries":
+        """The first query alone."""
+        origins, destinations = (
+            Ends(ends.prefix, ends.link_id[:1], ends.lon[:1], ends.lat[:1])
+            for ends in (self.origins, self.destinations)
+        )
+        return Queries(self.query_id[:1], self.depart_s[:1], origins, destinations)
+
 
 def read_queries(source: TableSource, atlas: Atlas, job: Job) -> Queries:
     """Read `query_id`, `depart`, and each end as a link or a point."""

@@ -177,8 +177,10 @@ class Router:
             asked = read_queries(queries, self._atlas, job)
         with job.stage("preprocess"):
             self._atlas.pathfinder.expect(len(asked.depart_s))
+            allowed = self._allowed(avoid)
+            answer(self._outlook, asked.first(), allowed, job)  # Builds what threads will share.
         with job.stage("routes"):
-            return answer(self._outlook, asked, self._allowed(avoid), job)
+            return answer(self._outlook, asked, allowed, job)
 
     def table(
         self,

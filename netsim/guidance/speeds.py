@@ -29,7 +29,7 @@ class Speeds:
     start_s: Floats
     end_s: Floats
     seconds: Floats
-    """Infinite where the link is closed."""
+    """Infinite where the link is closed, and NaN in a gap."""
     daily: bool
     """Whether times are wall-clock seconds after midnight, rather than instants."""
 
@@ -41,6 +41,7 @@ class Speeds:
         keys = self.link * _KEY_S + self.start_s
         row = np.searchsorted(keys, road * _KEY_S + times_s[:, None], "right") - 1
         given = (row >= 0) & (self.link[row] == road) & (times_s[:, None] < self.end_s[row])
+        given &= ~np.isnan(self.seconds[row])
         seconds = np.where(given, self.seconds[row], table[:, links])
         # Times are interpolated, so only an earlier slot's closing keeps everyone out in time.
         seconds[:-1][np.isinf(seconds[1:])] = np.inf
@@ -85,16 +86,18 @@ def read_speeds(source: TableSource, network: Network, clock: Clock, job: Job) -
         rows["end_s"] = rows.end_s.fillna((rows.start_s + starts.diff())[last])
     rows["end_s"] = rows.end_s.fillna(np.inf)
     job.note("given", "speeds", f"Own speeds on {len(ids):,} links.")
+    if gaps := np.isnan(seconds).sum():
+        job.note("assumed", "speeds", f"{gaps:,} rows have no speed, so the model's times stand.")
     return Speeds(**{str(name): column.to_numpy() for name, column in rows.items()}, daily=daily)
 
 
 def _seconds(table: Table, length_m: Floats) -> Floats:
     names = [name for name in ("travel_time_s", *_MS_BY_COLUMN) if name in table]
-    if not names or not len(table):
+    if not names or np.isnan(table[names[0]]).all():
         raise InputError(f"{table.name} has no speeds. Give speed_kmh, speed_mph or travel_time_s.")
     values: Floats = table[names[0]]
-    table.refuse((~(values >= 0), names[0], "must be a number, zero or more."))
+    table.refuse((values < 0, names[0], "must be a number, zero or more."))
     if names[0] == "travel_time_s":
         return values
     speed_ms = values * _MS_BY_COLUMN[names[0]]
-    return np.asarray(np.divide(length_m, speed_ms, np.full(len(table), np.inf), where=values > 0))
+    return np.asarray(np.divide(length_m, speed_ms, np.full(len(table), np.inf), where=values != 0))

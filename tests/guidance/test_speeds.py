@@ -33,6 +33,11 @@ def test_the_last_dated_row_lasts_as_long_as_the_one_before():
     assert seconds_at(["20T07:30", "20T08:30", "20T09:30", "20T10:30"], **rows) == [20, 60, 30, 20]
 
 
+def test_a_blank_speed_leaves_the_models_time():
+    rows = {"time": ["08:00", "09:00", "10:00"], "speed_kmh": [18, None, 36]}
+    assert seconds_at(["20T08:30", "20T09:30", "20T10:30"], **rows) == [60, 20, 30]
+
+
 def test_no_route_enters_a_link_while_its_speed_is_zero():
     closure = {"link_id": ["b-d"], "time": "08:11", "end": "09:00", "speed_kmh": 0}
     router = router_of(fork(), speeds=pd.DataFrame(closure))
