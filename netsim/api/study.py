@@ -105,9 +105,17 @@ def _scenario_folder(source: Model | ScenarioSource) -> Path | None:
         return path
     if path.suffix.lower() == ".toml":
         return path.parent
-    is_model = any((folder / MODEL_FILE).is_file() for folder in (path, path / "model"))
-    example = None if is_model or path.is_file() else shipped_examples().get(str(source))
+    example = None if _is_model(source) or path.is_file() else shipped_examples().get(str(source))
     return example and example.parent
+
+
+def _is_model(source: Model | ScenarioSource) -> bool:
+    """Whether it is a model, a model's folder, or that of a `netsim run`."""
+    if isinstance(source, Model | Scenario | dict):
+        return isinstance(source, Model)
+    path = Path(source)
+    in_run = (path / "model" / MODEL_FILE).is_file() and not (path / SCENARIO_FILE).is_file()
+    return in_run or (path / MODEL_FILE).is_file()
 
 
 def _beside(source: Model | ScenarioSource) -> StudySource:
@@ -125,6 +133,8 @@ def _read(source: StudySource, job: Job) -> StudySettings:
     else:
         job.note("given", _TOPIC, f"Its settings are those of {Path(source).name}.")
         settings = read_settings(StudySettings, Path(source), version=FORMAT_VERSION)
+        if not settings.model_fields_set:
+            raise InputError(f"{source} has no settings. Fill it in, or leave it out.")
     sweep_points(settings)  # A wrong sweep should not wait for the slow part.
     return settings
 
@@ -148,9 +158,10 @@ def _forecasts(
     probes = settings.probes if probes is None else probes
     if isinstance(source, Model):
         model = source
-    elif isinstance(source, Scenario | dict) or _scenario_folder(source):
-        scenario = load_scenario(source)
-        chain = run(scenario, job=job)
+    elif isinstance(source, Scenario | dict) or (
+        _scenario_folder(source) and not _is_model(source)
+    ):
+        chain = run(source, job=job)
         model, counts = chain.model, chain.counts if counts is None else counts
         at = model.clock.local(chain.forecast.issued_s)[0] if at is None else at
     else:
@@ -171,9 +182,7 @@ def _forecasts(
 def _simulations(
     source: Model | ScenarioSource, settings: StudySettings, job: Job
 ) -> tuple[str, list[Setup]]:
-    if isinstance(source, Model) or (
-        not isinstance(source, Scenario | dict) and (Path(source) / MODEL_FILE).is_file()
-    ):
+    if isinstance(source, Model) or (_is_model(source) and not _scenario_folder(source)):
         raise InputError(f"A study of {settings.subject} needs a scenario or a map, not a model.")
     scenario, points = load_scenario(source), sweep_points(settings)
     guided, setups = settings.subject == "guidance", []

@@ -116,6 +116,7 @@ def _shown(table: pd.DataFrame, columns: dict[str, str]) -> pd.DataFrame:
 
 def _tables_by_case(page: Page, table: pd.DataFrame, columns: dict[str, str]) -> None:
     """Some leading columns, and then the distribution."""
+    table = table.assign(base_error=0.0)  # So that it is set like the estimates beside it.
     columns = columns | {"base": "Base", "mean": "Mean", "sd": "SD", "high": "95th percentile"}
     for number, (case, rows) in enumerate(table.groupby("case", sort=False)):
         if table["case"].nunique() > 1:

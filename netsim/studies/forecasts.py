@@ -70,13 +70,13 @@ class ForecastSubject(Subject):
         """`completion` is None for a bare map. `changes` are timed as instants."""
         super().__init__(replace(model, flows=None))  # The workers are spared the history.
         self._issue, self._completion, self._changes = issue, completion, tuple(changes)
+        self._hold_times = hold_times
         self._idle: list[Completion] = []
         network = model.network
         self._capacity = network.links.capacity_vps * junctions(network).green * SLOT_S
         count = self._complete(Draws(), np.ones(len(self.sensed)))
         self._base_s = self._travel_times(count, issue.counts, [])
         # Flows act on times only through queues. Where none can form, runs skip that work.
-        self._hold_times = hold_times
         self._has_queues = not hold_times and not np.array_equal(
             self._base_s, self._travel_times(_FAR_BUSIER * count, issue.counts, [])
         )

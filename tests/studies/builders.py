@@ -1,6 +1,5 @@
 """Studies whose answers can be worked out on paper."""
 
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -35,15 +34,13 @@ class Fork(ForecastSubject):
 
 
 class FragileFork(Fork):
-    """It raises in some replications and ends its process in others."""
+    """It raises in some replications."""
 
-    def __init__(self, raises=(), exits=()):
+    def __init__(self, raises):
         super().__init__()
-        self.raises, self.exits = raises, exits
+        self.raises = raises
 
     def run(self, draws, closed=None):
-        if draws.uncertainty.inputs and draws.replication in self.exits:
-            os._exit(1)
         if draws.uncertainty.inputs and draws.replication in self.raises:
             raise ZeroDivisionError("bad luck")
         return super().run(draws, closed)
@@ -55,11 +52,11 @@ def experiment_of(subject=None, **keys):
     return Experiment.prepare("Fork", settings, setups, Job())
 
 
-def store_of(subject=None, *, out=None, workers=1, restart=False, **keys):
+def store_of(subject=None, *, out=None, restart=False, **keys):
     experiment = experiment_of(subject, **keys)
     design = experiment.design
     store = Store(design) if out is None else Store.open(design, out, restart=restart)
-    run_replications(experiment, store, Job(), workers)
+    run_replications(experiment, store, Job())
     return store
 
 

@@ -67,6 +67,7 @@ CERTAIN = SIMULATION + "[uncertainty]\n"
     [
         ("[uncertainty.capacty]", (), "Did you mean `capacity`?"),
         ("[uncertainty.ratios]\nsd = -1", (), "`uncertainty.ratios.sd`"),
+        ("", (), "has no settings"),
         ("format_version = 2", (), "Upgrade netsim"),
         (SIMULATION, (), "say what is uncertain"),
         (SIMULATION + "[uncertainty.ratios]", (), "has no effect on the subject"),

@@ -34,6 +34,13 @@ def test_the_base_of_a_forecast_is_the_forecast(forecast, demo):
     np.testing.assert_allclose(links["travel_time_s_base"], seconds.mean(axis=0), rtol=1e-4)
 
 
+def test_holding_the_travel_times_leaves_the_flows_as_they_were(forecast):
+    inputs = {"ratios": {"rule": "published"}, "incidents": {"per_hour": 40}}
+    held, free = (forecast(3, uncertainty=inputs, hold_times=h).links() for h in (True, False))
+    assert held["flow_vph_sd"].equals(free["flow_vph_sd"])
+    assert (held["travel_time_s_sd"].any(), free["travel_time_s_sd"].any()) == (False, True)
+
+
 def test_every_completion_responds_under_both_rules(forecast):
     cases = forecast(sweep={"completion": ["hard", "soft", "default"]}).cases()
     assert cases["case"].tolist()[:3] == [
@@ -81,6 +88,7 @@ def test_a_case_closes_a_road_in_a_forecast(forecast, demo):
     }
     found = forecast(2, cases=[case], uncertainty={"ratios": {"rule": "published"}})
     assert np.isinf([found.links(n)["travel_time_s_base"][link] for n in (0, 1)]).tolist() == [0, 1]
+    assert found.links(1)["flow_vph_mean"][link] == 0
 
 
 def test_simulated_flow_is_the_product_of_the_demands_factors(village):

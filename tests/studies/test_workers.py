@@ -14,8 +14,11 @@ from distributed import Client
 
 import netsim
 from netsim.core.errors import InputError, NetsimError
+from netsim.report.study import study_page
+from netsim.studies.design import Failure
 from netsim.studies.engine import report_shortfalls
 from netsim.studies.study import Study
+from netsim.studies.workers import InProcess, WorkerLostError, in_order
 from tests.studies.builders import FragileFork, assert_identical, experiment_of, store_of, study_of
 
 REPLICATIONS = 120
@@ -145,18 +148,26 @@ def test_an_address_that_is_none_is_explained(study):
 
 
 def test_a_failure_is_reported_with_its_seed_and_the_rest_stand():
-    store, job = (
-        store_of(FragileFork(raises=[3], exits=[5]), replications=12, seed=4, workers=2),
-        netsim.Job(),
-    )
-    found, whole = Study.of(store), study_of(replications=12, seed=4)
-    assert found.failures()[["seed", "replication"]].to_numpy().tolist() == [[4, 3], [4, 5]]
-    assert "ended its worker" in found.failures()["error"][1]
-    assert found.rows.tobytes() == whole.rows[[0, 1, 2, 4, *range(6, 12)]].tobytes()
+    store, job = store_of(FragileFork(raises=[3]), replications=6, seed=4), netsim.Job()
+    found, whole = Study.of(store), study_of(replications=6, seed=4)
+    assert found.failures().to_numpy().tolist() == [[4, 3, "ZeroDivisionError: bad luck"]]
+    assert found.rows.tobytes() == whole.rows[[0, 1, 2, 4, 5]].tobytes()
     report_shortfalls(store, job)
-    assert (
-        "ZeroDivisionError: bad luck. Run it alone with `--seed 4 --replay 3`" in job.notes[0].text
-    )
+    assert "Run it alone with `--seed 4 --replay 3`" in job.notes[0].text
+    assert "Failed replications" in study_page(found).html()
+
+
+def test_a_replication_that_ends_its_worker_takes_no_other_with_it():
+    class Doomed(InProcess):
+        def submit(self, numbers):
+            def lost():
+                raise WorkerLostError
+
+            return lost if 25 in numbers else super().submit(numbers)
+
+    results = list(in_order(Doomed(experiment_of()), range(60)))
+    assert [result.number for result in results] == list(range(60))
+    assert [result.number for result in results if isinstance(result, Failure)] == [25]
 
 
 def test_a_study_that_always_fails_stops_early():
