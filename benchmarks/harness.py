@@ -19,9 +19,8 @@ PEER_PYTHON = os.environ.get("NETSIM_PEERS", str(ROOT / ".venv-peers" / "bin" / 
 
 def measure(*command):
     """Run a command; return its standard output and its wall seconds, CPU seconds and peak MB."""
-    environment = (
-        os.environ | {"PYTHONDONTWRITEBYTECODE": "1"} if command[0] == PEER_PYTHON else None
-    )
+    # The peers' scripts stay untouched, and netsim keeps its bytecode as an installed package does.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1" if command[0] == PEER_PYTHON else ""}
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
         began = time.perf_counter()
         child = subprocess.Popen([str(w) for w in command], stdout=out, stderr=err, env=environment)

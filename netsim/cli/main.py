@@ -1,5 +1,7 @@
 """The `netsim` command. Each module in `commands/` defines one `command`, named after it."""
 
+import atexit
+import gc
 import importlib
 import io
 import pkgutil
@@ -32,6 +34,10 @@ def make_app() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # The libraries make very many lasting objects. Searching them for garbage, while they load
+    # and again on the way out, would cost every command a second.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     # A street's name must not end a command whose terminal or pipe has a narrow code page.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
