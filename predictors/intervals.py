@@ -23,8 +23,8 @@ def count_interval(mean: Floats, variance: Floats, level: float = 0.9) -> tuple[
     mean, variance = np.broadcast_arrays(mean, variance)
     low, high = np.empty((2, mean.size), np.float32)
     tail = (1 - level) / 2
-    flat = (np.array(values, np.float32).ravel() for values in (mean, variance))
-    _bounds(*flat, tail, -NormalDist().inv_cdf(tail), low, high)
+    means, variances = (np.array(values, np.float32).ravel() for values in (mean, variance))
+    _bounds(means, variances, tail, -NormalDist().inv_cdf(tail), low, high)
     return low.reshape(mean.shape), high.reshape(mean.shape)
 
 

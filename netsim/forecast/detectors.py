@@ -86,7 +86,7 @@ class DetectorModel:
         """Fit to a history. Records shorter than five minutes are summed to that first."""
         settings = settings or PredictorSettings()
         counts = model_slots(counts)
-        pairs = np.empty((0, 2), np.int64)
+        pairs: Ints = np.empty((0, 2), np.int64)
         if network is not None:
             pairs = network_neighbours(network, counts.link)
         if settings.neighbours is not None:

@@ -55,7 +55,7 @@ def read_neighbours(path: AnyPath, sensor_id: Texts, *, job: Job) -> Ints:
         job.note(
             "warning",
             "neighbours",
-            f"{(~known).sum():,} of the {len(known):,} rows of {path} name a detector that has no "
+            f"{(~known).sum():,} of the {len(pairs):,} rows of {path} name a detector that has no "
             "counts, and are left out.",
         )
     return np.asarray(pairs[known], np.int64)

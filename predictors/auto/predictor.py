@@ -64,7 +64,8 @@ class Auto(Predictor):
             self._counts_today[dates.slot_of_day[rows]] = self._trusted(counts[rows])
 
     def skip(self, slots: int) -> Self:
-        super().skip(slots)._turn_to(self.dates(0, 1).day[0])
+        super().skip(slots)
+        self._turn_to(self.dates(0, 1).day[0])
         return self
 
     def usual(self, first: int, slots: int) -> Floats:

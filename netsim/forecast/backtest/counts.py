@@ -102,7 +102,7 @@ class Backtest:
         count, rows = self.observed.count, []
         seen = ~np.isnan(count).all(1)
         losses = {
-            name: np.nansum((trial.mean - count) ** 2, 2, np.float64)[:, seen]
+            name: np.asarray(np.nansum((trial.mean - count)[:, seen] ** 2, 2, np.float64))
             for name, trial in self.trials.items()
         }
         for (first, one), (second, other) in combinations(losses.items(), 2):
@@ -158,7 +158,7 @@ def backtest_counts(
     first_issue_s = observed.start_s - (steps[-1] - 1) * slot_s
     for choice in choices:
         choice.assign(counts.link, network)  # A misspelt name fails before any work is done.
-    trials = {}
+    trials: dict[str, Trial] = {}
     for choice in choices:
         name = name_of(choice.name)
         name += f" ({len(trials) + 1})" if name in trials else ""
