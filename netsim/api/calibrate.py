@@ -6,8 +6,8 @@ from netsim.api.inputs import Inputs
 from netsim.api.scenario import ScenarioSource, load_scenario
 from netsim.core.clock import DayType
 from netsim.core.job import Job
-from netsim.estimation.behaviour import Tastes
 from netsim.estimation.estimate import Estimate, estimate
+from netsim.estimation.tastes import Tastes
 from netsim.forecast.announced import Announced
 from netsim.forecast.crowds import Crowds
 from netsim.forecast.flows import FlowModel

@@ -9,9 +9,9 @@ from netsim.api.scenario import ScenarioSource, load_scenario
 from netsim.api.shipped import DEFAULT_EXAMPLE
 from netsim.core.errors import InputError
 from netsim.core.job import Job
-from netsim.estimation.behaviour import Tastes
 from netsim.estimation.daily import fit_daily
 from netsim.estimation.placing import choose_sites
+from netsim.estimation.tastes import Tastes
 from netsim.network.geometry import link_midpoints
 from netsim.network.network import RoadClass, labels
 

@@ -5,6 +5,7 @@ round draws rival routes for a sample of trips, takes Gauss-Newton steps on a mo
 reweights those routes, and then draws again under the new costs.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,84 +14,22 @@ from scipy import linalg, sparse
 from netsim.core.arrays import Floats, Ints
 from netsim.core.job import Job
 from netsim.demand.demand import Zones
-from netsim.estimation.districts import cluster_zones
-from netsim.estimation.passages import incidence, turns_taken, watchers
-from netsim.estimation.sample import Costs, Sample, sample_routes
-from netsim.network.network import Control, Network, RoadClass, TurnKind, labels
+from netsim.estimation.districts import cluster_zones, detector_districts
+from netsim.estimation.passages import incidence, shared_flow, watchers
+from netsim.estimation.sample import Sample, sample_routes
+from netsim.estimation.tastes import Tastes
+from netsim.network.network import Network, RoadClass
 from netsim.paths.routes import Routes
-from netsim.supply.junctions import junctions
-from netsim.supply.settings import SimulationSettings
 
-_NOISE_S = 1.0
-"""Fixed, since only its ratio to the costs matters, and their scale is learned."""
 _LOGIT_PER_S = 0.15
-"""The logit that responds to a change of costs as drivers with that noise do."""
+"""The logit that responds to a change of costs as the sampled drivers do."""
 _CAUTION = 0.6
 """The charge, for each count, on moving the trips' choices one nat away from those drawn."""
 _TRIP_KNOTS_S = 60.0 * 2.0 ** np.arange(7)
 _DISTRICTS, _REGIONS = 96, 20
+_SHARED = 0.9
+"""The part of a count's error that it shares with the other counts of the same vehicles."""
 _DRIVERS, _DESTINATIONS = 3, 30
-
-
-@dataclass(frozen=True, eq=False)
-class Tastes:
-    """What a route's cost is made of. It is linear in the weights."""
-
-    names: tuple[str, ...]
-    on_link: Floats
-    """[link, taste]"""
-    on_turn: Floats
-    """[turn, taste]"""
-    assumed: Floats
-    """By taste: the weight before any evidence, its standard deviation, and its least value."""
-    doubt: Floats
-    least: Floats
-
-    @classmethod
-    def of(cls, network: Network, settings: SimulationSettings) -> "Tastes":
-        links, turns = network.links, network.turns
-        wait_s, signal = junctions(network, settings).wait_s, links.control == Control.SIGNAL
-        toll_s = links.toll * 3600 / settings.value_of_time_per_h
-        across = TurnKind.RIGHT if network.drives_on_left else TurnKind.LEFT
-        with_traffic = TurnKind.LEFT if network.drives_on_left else TurnKind.RIGHT
-        road = links.road_class != RoadClass.CONNECTOR
-        by_link = {}
-        for kind in np.unique(links.road_class):
-            # Drivers avoid side streets by more than their speed limits explain.
-            weight = 1.3 if RoadClass.UNCLASSIFIED <= kind <= RoadClass.SERVICE else 1.0
-            driving_s = links.free_time_s * (links.road_class == kind)
-            by_link[f"second on {labels(RoadClass)[kind]}"] = driving_s, weight, 0.25, 0.1
-        by_link |= {
-            "second on one lane": (links.free_time_s * (links.lanes < 1.5), 0.0, 0.1, 0.0),
-            "100 metres": (links.length_m / 100 * road, 0.0, 1.5, 0.0),
-            "junction": (1.0 * road, 0.5, 1.5, 0.0),
-            "signal": (1.0 * signal, 0.0, 5.0, 0.0),
-            "second at a signal": (wait_s * signal, 0.5, 0.4, 0.0),
-            "second giving way": (wait_s * ~signal, 0.5, 0.7, 0.0),
-            "second's worth of toll": (toll_s, 1.0, 0.5, 0.0),
-        }
-        on_roads = road[turns.from_link] & road[turns.to_link]
-        by_turn = {
-            "turn across traffic": (on_roads & (turns.kind == across), 5.0, 5.0, 0.0),
-            "turn with traffic": (on_roads & (turns.kind == with_traffic), 2.0, 4.0, 0.0),
-            "U-turn": (turns.kind == TurnKind.U_TURN, 20.0, 10.0, 0.0),
-        }
-        on_link = np.zeros((len(links), len(by_link) + len(by_turn)), np.float32)
-        on_turn = np.zeros((len(turns), on_link.shape[1]), np.float32)
-        on_link[:, : len(by_link)] = np.transpose([taste[0] for taste in by_link.values()])
-        on_turn[:, len(by_link) :] = np.transpose([taste[0] for taste in by_turn.values()])
-        priors = np.transpose([taste[1:] for taste in (*by_link.values(), *by_turn.values())])
-        return cls((*by_link, *by_turn), on_link, on_turn, *priors)
-
-    def costs(self, weights: Floats) -> Costs:
-        return Costs(self.on_link @ weights, self.on_turn @ weights, _NOISE_S)
-
-    def along(self, network: Network, sample: Sample) -> Floats:
-        """[route, taste]"""
-        routes = sample.routes
-        by_link = incidence(routes, routes.links, len(self.on_link))
-        by_turn = incidence(routes, turns_taken(network, routes), len(self.on_turn))
-        return np.asarray(by_link @ self.on_link + by_turn @ self.on_turn, np.float64)
 
 
 def end_features(network: Network, zones: Zones, sample: Sample) -> list[sparse.csr_array]:
@@ -166,13 +105,18 @@ def learn_behaviour(
     tastes: Tastes,
     totals: Totals,
     *,
+    peak_per_s: float,
     rounds: int,
     origins: int,
     seed: int,
     job: Job,
-) -> Behaviour:
-    """The behaviour under which `trips[origin, destination]` best explain the totals."""
-    behaviour = Behaviour(tastes.assumed)
+) -> tuple[Behaviour, Tastes]:
+    """The behaviour under which `trips[origin, destination]` best explain the totals.
+
+    The tastes come back with the delays of the flows found, averaged over the rounds as in an
+    equilibrium. `peak_per_s` turns a day's flow into the rate that a driver typically meets.
+    """
+    behaviour, daily = Behaviour(tastes.assumed), np.zeros(len(network.links))
     for round_ in job.track(range(rounds), "route choice"):
         sample = sample_routes(
             network,
@@ -189,7 +133,10 @@ def learn_behaviour(
         features = end_features(network, zones, sample)
         choice = tastes, tastes.along(network, sample)
         behaviour = refit(network, sample, flow, features, totals, behaviour, choice, steps=2)
-    return behaviour
+        passes = incidence(sample.routes, sample.routes.links, len(daily))
+        daily += (passes.T @ (flow * behaviour.factor(features)) - daily) / (round_ + 1)
+        tastes = tastes.congested(network, peak_per_s * daily)
+    return behaviour, tastes
 
 
 def refit(
@@ -213,6 +160,7 @@ def refit(
         ends[0] = np.log((totals.count.sum() + 1e-6) / ((passes @ flow).sum() + 1e-6))
     trip, floor = sample.trip, 0.02 * totals.count.mean() + 1e-9
     trips = np.bincount(trip, flow)
+    whiten = _whitener(network, totals.link, passes, flow * np.exp(design @ ends))
 
     for _ in range(steps):
         driven = flow * np.exp(design @ ends)
@@ -242,8 +190,10 @@ def refit(
         root = np.sqrt(made + floor)
         miss, slope = np.sqrt(totals.count + floor) - root, slope / (2 * root[:, None])
         weight = _robust_weights(miss, totals.variance / (4 * (totals.count + floor)), root)
-        curvature = precision + slope.T @ (slope * weight[:, None])
-        step = _bounded_step(curvature, pull + slope.T @ (weight * miss), least)
+        both = whiten(np.column_stack([miss, slope]) * np.sqrt(weight)[:, None])
+        miss, slope = both[:, 0], both[:, 1:]
+        curvature = precision + slope.T @ slope
+        step = _bounded_step(curvature, pull + slope.T @ miss, least)
         step /= max(1.0, np.abs(design @ step[: len(ends)]).max(initial=0) / 2)
         ends = ends + step[: len(ends)]
         if choice is not None:
@@ -253,6 +203,28 @@ def refit(
         learned = (np.bincount(group, ends**2) + 0.3**2) / (np.bincount(group, decided) + 1)
         doubts = np.append(doubts[0], np.sqrt(learned[1:]))
     return Behaviour(weights, ends, doubts)
+
+
+def _whitener(
+    network: Network, link: Ints, passes: sparse.csr_array, flow: Floats
+) -> Callable[[Floats], Floats]:
+    """Makes the rows of `[count, any]` independent, so that detectors in a row speak only once."""
+    districts, factors = detector_districts(network, link), []
+    for rows in districts:
+        shared = shared_flow(sparse.csr_array(passes[rows].T), flow)
+        root = np.sqrt(np.diag(shared) + 1e-9, dtype=np.float32)
+        correlation = (_SHARED * shared / root / root[:, None]).astype(np.float32)
+        np.fill_diagonal(correlation, 1)
+        factors.append(linalg.cholesky(correlation, lower=True))
+
+    def whiten(table: Floats) -> Floats:
+        parts = (
+            linalg.solve_triangular(factor, table[rows].astype(np.float32), lower=True)
+            for rows, factor in zip(districts, factors, strict=True)
+        )
+        return np.vstack([*parts], dtype=np.float64)
+
+    return whiten
 
 
 def _robust_weights(miss: Floats, noise: Floats, root: Floats) -> Floats:

@@ -10,7 +10,7 @@ from netsim.core.clock import Clock, DayType
 from netsim.core.errors import InputError
 from netsim.core.job import Job
 from netsim.demand.demand import Demand
-from netsim.estimation.behaviour import Tastes, Totals
+from netsim.estimation.behaviour import Totals
 from netsim.estimation.evidence import Evidence
 from netsim.estimation.findings import Suspect
 from netsim.estimation.fitting import fit_whole_day
@@ -18,7 +18,9 @@ from netsim.estimation.fleet import Fleet
 from netsim.estimation.history import History
 from netsim.estimation.posterior import Posterior
 from netsim.estimation.prior import Prior, draw_prior, layer_profiles
+from netsim.estimation.sample import Costs
 from netsim.estimation.settings import EstimationSettings
+from netsim.estimation.tastes import Tastes
 from netsim.network.network import Network
 from netsim.observations.records import Counts, Traversals
 
@@ -33,8 +35,8 @@ class DailyFit:
     prior: Prior
     weight: Floats
     """[DayType, period]: the weights that define the mean day."""
-    tastes: Floats
-    """By taste: its weight."""
+    tastes: dict[str, float]
+    costs: Costs
     history: History | None
     """Freed of the detectors' biases, where there is `evidence`."""
     evidence: Evidence | None
@@ -72,14 +74,17 @@ def fit_daily(
     if fleet:
         daily_trips = float((sizes @ layer_profiles(demand, periods) * weight).sum())
         lessons = fleet.supplement(network, totals, daily_trips)
-    prior, behaviour = draw_prior(network, demand, tastes, lessons, weight, settings, seed, job)
+    prior, behaviour, costs = draw_prior(
+        network, demand, tastes, lessons, weight, settings, seed, job
+    )
     if fleet:
         prior = fleet.join(network, demand.zones, prior, totals, weight, job)
     evidence, suspects = None, tuple[Suspect, ...]()
     if history and totals and settings.iterations:
         prior, history, evidence = fit_whole_day(network, prior, history, job)
         suspects = _suspects(history, totals, evidence, job)
-    return DailyFit(network, prior, weight, behaviour.weights, history, evidence, suspects)
+    named = dict(zip(tastes.names, behaviour.weights.tolist(), strict=True))
+    return DailyFit(network, prior, weight, named, costs, history, evidence, suspects)
 
 
 def _history(

@@ -9,6 +9,8 @@ from netsim.network.geometry import Plane
 from netsim.network.network import Network
 from netsim.paths.routes import Routes
 
+_DISTRICT_DETECTORS = 3000
+
 
 def cluster(lon: Floats, lat: Floats, most: int) -> Ints:
     """A district for each place, by halving along the longer side. Few places get one each."""
@@ -28,6 +30,14 @@ def cluster(lon: Floats, lat: Floats, most: int) -> Ints:
 
 def cluster_zones(zones: Zones, most: int) -> Ints:
     return cluster(zones.lon, zones.lat, most)
+
+
+def detector_districts(network: Network, link: Ints) -> list[Ints]:
+    """The rows of `link`, in compact groups that are small enough for dense algebra."""
+    node = network.links.head[link]
+    parts = -(-len(link) // _DISTRICT_DETECTORS)
+    district = cluster(network.nodes.lon[node], network.nodes.lat[node], parts)
+    return [np.flatnonzero(district == part) for part in range(parts)]
 
 
 def zones_of(network: Network, zones: Zones, routes: Routes) -> tuple[Ints, Ints]:

@@ -10,7 +10,6 @@ from netsim.core.arrays import Floats
 from netsim.core.clock import Clock, DayType
 from netsim.core.job import Job
 from netsim.demand.demand import Demand, Zones
-from netsim.estimation.behaviour import Tastes
 from netsim.estimation.daily import fit_daily
 from netsim.estimation.districts import zones_of
 from netsim.estimation.doubt import Doubt
@@ -20,6 +19,7 @@ from netsim.estimation.history import History
 from netsim.estimation.prior import Prior, layer_profiles
 from netsim.estimation.sample import Costs
 from netsim.estimation.settings import EstimationSettings
+from netsim.estimation.tastes import Tastes
 from netsim.estimation.tides import Tides
 from netsim.estimation.timing import Timer
 from netsim.estimation.usual import (
@@ -77,7 +77,7 @@ def estimate(
         network, demand, tastes, counts, traversals,
         clock=clock, settings=settings, seed=seed, job=job,
     )  # fmt: skip
-    prior, history, costs = daily.prior, daily.history, tastes.costs(daily.tastes)
+    prior, history, costs = daily.prior, daily.history, daily.costs
     periods = daily.weight.shape[1]
 
     sizes = np.array([layer.trips.sum() for layer in demand.layers])
@@ -105,7 +105,6 @@ def estimate(
     if history and daily.evidence:
         _believe_detectors(network, count, history)
         tides = Tides.of(network, zones, prior, daily.posterior)
-    weights = dict(zip(tastes.names, daily.tastes.tolist(), strict=True))
     return Estimate(
         usual=Usual(count, Ratios(turn, source), shape),
         usual_time_s=time_s,
@@ -114,7 +113,7 @@ def estimate(
         history=history,
         tides=tides,
         findings=Findings(
-            zones.id, sparse.vstack(trips, format="csr"), weights, daily.suspects, tuple(log)
+            zones.id, sparse.vstack(trips, format="csr"), daily.tastes, daily.suspects, tuple(log)
         ),
     )
 

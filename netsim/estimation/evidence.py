@@ -9,17 +9,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from netsim.core.arrays import Bools, Floats, Ints
 from netsim.estimation.behaviour import Totals
-from netsim.estimation.districts import cluster
+from netsim.estimation.districts import detector_districts
+from netsim.estimation.passages import shared_flow
 from netsim.network.network import Network
 from netsim.paths.routes import Routes
 
-_DISTRICT_DETECTORS = 3000
-_SUSPECT_Z = 4.5
-"""Standard deviations between a count and what the other detectors imply for it."""
+_SUSPECT_Z = 6.0
+"""Standard deviations between a count and what the other detectors imply for it. So many,
+because the errors of route choice have heavy tails."""
 _UNROUTED = 0.01
 """Traffic that no route of the sample stands for, as a share of a mean count and of each count."""
 _ASSUMED_BIAS = 0.03
@@ -41,20 +42,6 @@ class Evidence:
     """By detector: the count that the prior and the other detectors imply."""
     suspect: Ints
     """The detectors that contradict the others, worst first. Their variance has been raised."""
-
-
-def detector_districts(network: Network, link: Ints) -> list[Ints]:
-    """The rows of `link`, in compact groups that are small enough for dense algebra."""
-    node = network.links.head[link]
-    parts = -(-len(link) // _DISTRICT_DETECTORS)
-    district = cluster(network.nodes.lon[node], network.nodes.lat[node], parts)
-    return [np.flatnonzero(district == part) for part in range(parts)]
-
-
-def shared_flow(passes: sparse.csr_array, flow: Floats) -> Floats:
-    """The flow that passes both of each pair of counters, from `passes[route, counter]`."""
-    weighted = sparse.csr_array(passes.T.multiply(flow.astype(np.float32)))
-    return np.asarray((weighted @ passes).toarray())
 
 
 def weigh(network: Network, routes: Routes, flow: Floats, totals: Totals) -> Evidence:

@@ -107,6 +107,12 @@ def incidence(routes: Routes, counter: Ints, counters: int) -> sparse.csr_array:
     return sparse.csr_array((ones, counter[counted], first), shape=(len(routes), counters))
 
 
+def shared_flow(passes: sparse.csr_array, flow: Floats) -> Floats:
+    """The flow that passes both of each pair of counters, from `passes[route, counter]`."""
+    weighted = sparse.csr_array(passes.T.multiply(flow.astype(np.float32)))
+    return np.asarray((weighted @ passes).toarray())
+
+
 def turns_taken(network: Network, routes: Routes) -> Ints:
     """For each of `routes.links`: the row of the turn that follows it, or -1 at a route's end."""
     turns = network.turns

@@ -12,8 +12,9 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from netsim.core.arrays import Floats, Ints
-from netsim.estimation.evidence import Evidence, detector_districts, invert, shared_flow
-from netsim.estimation.passages import incidence
+from netsim.estimation.districts import detector_districts
+from netsim.estimation.evidence import Evidence, invert
+from netsim.estimation.passages import incidence, shared_flow
 from netsim.network.network import Network
 from netsim.paths.routes import Routes
 

@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from netsim.core.arrays import Floats, Ints
-from netsim.core.clock import DayType
+from netsim.core.clock import DAY_S, DayType
 from netsim.core.job import Job
 from netsim.demand.demand import Demand
 from netsim.estimation.behaviour import (
     Behaviour,
-    Tastes,
     Totals,
     end_features,
     learn_behaviour,
     refit,
 )
-from netsim.estimation.sample import sample_routes
+from netsim.estimation.sample import Costs, sample_routes
 from netsim.estimation.settings import EstimationSettings
+from netsim.estimation.tastes import Tastes
 from netsim.network.network import Network
 from netsim.paths.routes import Routes
 
@@ -65,7 +65,7 @@ def draw_prior(
     settings: EstimationSettings,
     seed: int,
     job: Job,
-) -> tuple[Prior, Behaviour]:
+) -> tuple[Prior, Behaviour, Costs]:
     """Learn the drivers' behaviour from totals taken with `weight[DayType, period]`, and draw."""
     zones, profile = demand.zones, layer_profiles(demand, weight.shape[1])
     # Hours without a record add a little, so that trips made only then are drawn too.
@@ -76,22 +76,24 @@ def draw_prior(
     origins = settings.effort * np.clip(0.75 * len(network.links), *_ORIGINS)
     behaviour = Behaviour(tastes.assumed)
     if totals is not None:
-        behaviour = learn_behaviour(
+        behaviour, tastes = learn_behaviour(
             network,
             zones,
             trips,
             tastes,
             totals,
+            peak_per_s=_peak_per_s(demand, weight),
             rounds=settings.behaviour_rounds,
             origins=int(np.clip(origins / 10, 100 * settings.effort, 600 * settings.effort)) + 1,
             seed=seed,
             job=job,
         )
+    costs = tastes.costs(behaviour.weights)
     sample = sample_routes(
         network,
         zones,
         trips,
-        tastes.costs(behaviour.weights),
+        costs,
         origins=int(origins) + 1,
         destinations=_DESTINATIONS,
         drivers=1,
@@ -107,4 +109,12 @@ def draw_prior(
             network, sample, prior.daily(weight), features, totals, behaviour, steps=3
         )
         prior = prior.scaled(behaviour.factor(features))
-    return prior, behaviour
+    return prior, behaviour, costs
+
+
+def _peak_per_s(demand: Demand, weight: Floats) -> float:
+    """The rate, for one trip a day, at which a quartic delay is the mean that drivers meet."""
+    sizes = np.array([layer.trips.sum() for layer in demand.layers])
+    leaving = sizes @ layer_profiles(demand, weight.shape[1]) + 1e-12
+    typical = ((weight * leaving**5).sum() / (weight * leaving).sum()) ** 0.25
+    return float(typical / (weight * leaving).sum() * weight.shape[1] / DAY_S)
