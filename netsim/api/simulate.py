@@ -106,6 +106,8 @@ class Simulation:
                 "queue": loading.queue,
                 "travel_time_s": loading.travel_time_s,
             }
+        for name in ("density_vpkm", "queue"):  # An empty link keeps a trace of rounding error.
+            tables[name] = tables[name].round(4)
         tables["speed_kmh"][np.isinf(tables["speed_kmh"])] = np.nan  # Connectors take no time.
         road, slot = np.divmod(np.arange(len(roads) * slots, dtype=np.int32), slots)
         keys = {

@@ -17,13 +17,6 @@ from netsim.network.network import Network
 _MOST_MADE_ZONES = 200
 
 
-def zones_at_nodes(network: Network, nodes: Any) -> Zones:
-    """A zone on each of these node rows, with the node's id."""
-    zone_of_node = np.full(len(network.nodes), -1)
-    zone_of_node[nodes] = np.arange(len(nodes))
-    return spread_zones(network, Streets.of(network), network.nodes.id[nodes], zone_of_node)
-
-
 def mapped_zones(network: Network) -> tuple[Texts, Ints]:
     """The zones that the map's nodes name, and each node's row among them or -1."""
     named = network.nodes.zone_id
