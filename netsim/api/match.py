@@ -18,7 +18,6 @@ from netsim.observations.matching.live import Tracker
 from netsim.observations.matching.matched import Matched
 from netsim.observations.matching.matcher import MAX_GAP_S, PARKED_S, Matcher
 from netsim.observations.probes import read_probes
-from netsim.observations.records import Probes
 from netsim.observations.settings import ObservationSettings
 from netsim.tables.read import TableSource
 
@@ -29,7 +28,6 @@ class Matching:
 
     network: Network
     clock: Clock
-    probes: Probes
     trips: Matched
 
     def to_frame(self) -> pd.DataFrame:
@@ -40,7 +38,9 @@ class Matching:
         """
         return pd.DataFrame(
             {
-                "vehicle_id": pd.Categorical.from_codes(self.trips.vehicle, self.probes.vehicle_id),
+                "vehicle_id": pd.Categorical.from_codes(
+                    self.trips.vehicle, self.trips.probes.vehicle_id
+                ),
                 "link_id": self._link_ids(self.trips.link),
                 "enter": self.clock.local(self.trips.enter_s.round(1)),
                 "leave": self.clock.local(self.trips.leave_s.round(1)),
@@ -55,7 +55,7 @@ class Matching:
         lon, lat = Shapes.of(self.network).points_at(link, fixes.fraction)
         return pd.DataFrame(
             {
-                "vehicle_id": pd.Categorical.from_codes(vehicle, self.probes.vehicle_id),
+                "vehicle_id": pd.Categorical.from_codes(vehicle, self.trips.probes.vehicle_id),
                 "time": self.clock.local(fixes.time_s),
                 "link_id": self._link_ids(link),
                 "offset_m": (fixes.fraction * self.network.links.length_m[link]).round(1),
@@ -66,7 +66,7 @@ class Matching:
 
     def summary(self) -> dict[str, float]:
         return {
-            "fixes": len(self.probes.time_s),
+            "fixes": len(self.trips.probes.time_s),
             "matched_fixes": len(self.trips.fixes.row),
             "trips": len(np.unique(self.trips.trip)),
             "traversals": len(self.trips.link),
@@ -112,7 +112,7 @@ def match(
     trips = matcher.match(
         network, fixes, noise_m=noise_m, max_gap_s=max_gap_s, parked_s=parked_s, job=job
     )
-    return Matching(network, clock, fixes, trips)
+    return Matching(network, clock, trips)
 
 
 class LiveMatcher:
@@ -146,14 +146,14 @@ class LiveMatcher:
         batch = read_probes(
             probes, network=self._network, clock=self._clock, settings=self._settings, job=job
         )
-        return self._frame(*self._tracker.update(batch, job))
+        return self._frame(self._tracker.update(batch, job))
 
     def flush(self, *, job: Job | None = None) -> pd.DataFrame:
         """End every trip, and return the links that were still unsettled."""
-        return self._frame(*self._tracker.update(None, job or Job()))
+        return self._frame(self._tracker.update(None, job or Job()))
 
-    def _frame(self, fixes: Probes, trips: Matched) -> pd.DataFrame:
-        return Matching(self._network, self._clock, fixes, trips).to_frame().drop(columns="trip")
+    def _frame(self, trips: Matched) -> pd.DataFrame:
+        return Matching(self._network, self._clock, trips).to_frame().drop(columns="trip")
 
 
 def _open(

@@ -39,7 +39,7 @@ class Feeds:
         return Reports.at(issued_s, detectors, probes, whole, profile, clock)
 
     def counted_vps(self, issued_s: float) -> Floats:
-        """By link: the vehicles a second that left it in the latest five minutes counted, or NaN."""
+        """By link: the vehicles a second that left it in the last five minutes counted, or NaN."""
         flow_vps = np.full(len(self._network.links), np.nan)
         if (counts := self._counts) is not None:
             end_s = min(issued_s, counts.end_s)

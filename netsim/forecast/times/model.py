@@ -1,13 +1,13 @@
 """The travel-time model, and its forecasts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from netsim.core.arrays import Bools, Floats, Ints
+from netsim.core.arrays import Floats, Ints
 from netsim.core.clock import SLOT_S, Clock, DayType
 from netsim.core.job import Job
 from netsim.forecast.times import queues
@@ -26,7 +26,7 @@ from netsim.forecast.times.samples import (
 )
 from netsim.forecast.times.spread import Spread
 from netsim.forecast.times.surroundings import Surroundings, turn_shares
-from netsim.forecast.times.trips import fit_spread, hold_back
+from netsim.forecast.times.trips import Rides, fit_spread
 from netsim.forecast.times.usual import fit_usual
 from netsim.network.network import Network
 from netsim.observations.matching.matched import Matched
@@ -99,10 +99,11 @@ class TimeModel:
     ) -> "TimeModel":
         """Learn from whatever there is. `simulated_s` is [DayType, slot of day, link]."""
         prior = _prior(network, simulated_s)
-        receiver = traversals.receiver if isinstance(traversals, Matched) else None
+        receiver = rides = held_back = None
+        if isinstance(traversals, Matched):
+            receiver, (rides, held_back) = traversals.receiver, Rides.of(traversals).split()
+            traversals = traversals.take(~np.isin(traversals.trip, held_back.trip))
         traversals = traversals or _no_traversals()
-        held = hold_back(traversals)
-        held_back, traversals = _take(traversals, held), _take(traversals, ~held)
 
         unseen_s = _unseen_s(network, prior, counts, traversals, clock, job)
         detectors = detector_samples(network, counts, unseen_s, period_s=KNOT_S)
@@ -113,12 +114,15 @@ class TimeModel:
         response = learn_response(network, usual, whole, counts, unseen_s, clock=clock, job=job)
 
         spread = Spread.assumed(len(network.links))
-        if held.any() and usual.link_spread is not None:
+        if rides and held_back and len(held_back.trip) and usual.link_spread is not None:
+            # Measured speeds time a link far better than whole trips could.
+            positions_only = not usual.speed_trust and not len(detectors.link)
             spread = fit_spread(
                 network,
                 usual.profile,
                 usual.turn_s,
                 Spread(usual.link_spread),
+                rides if positions_only else None,
                 held_back,
                 clock=clock,
                 job=job,
@@ -261,11 +265,3 @@ def _unseen_s(
 def _no_traversals() -> Traversals:
     rows, values = np.empty(0, np.int32), np.empty(0)
     return Traversals(rows, rows, rows, values, values, values)
-
-
-def _take(traversals: Traversals, kept: Bools) -> Traversals:
-    if isinstance(traversals, Matched):
-        return traversals.take(kept)
-    return replace(
-        traversals, **{f.name: getattr(traversals, f.name)[kept] for f in fields(traversals)}
-    )

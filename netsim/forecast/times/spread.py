@@ -9,7 +9,7 @@ from netsim.core.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """A trip takes `(extra_s + scale × Σ t·(1 + link·e)) × exp(trip·z + area·field)`.
+    """A trip takes `(extra_s + scale × Σ t·(1 + link·e)) × exp(late + trip·z + area·field)`.
 
     The sum runs over its links' times t; e, z and the field are standard normal. The defaults
     stand where there are no probes to learn from.
@@ -27,6 +27,10 @@ class Spread:
     """What a typical trip takes for each second of the fastest route between its ends."""
     extra_s: float = 0.0
     """What it takes besides, to set off and to pull in."""
+    late: float = 0.0
+    """Trips run late by more than they run early; this centres their interval, in log time."""
+    link_scale: Floats | None = None
+    """By link: a further factor on its time in a trip, where real trips bear one out."""
 
     @classmethod
     def assumed(cls, links: int) -> "Spread":

@@ -130,7 +130,10 @@ class _Fit:
         self.half = _halves(samples.enter_s, clock)
         self.speedometers: Speedometers | None = None
 
-        everywhere, own = np.zeros(len(links), np.int32), links.original
+        # Links without samples share one empty group, so a large map costs only what is seen.
+        sampled = np.bincount(link, minlength=len(links)) > 0
+        self.own = own = (np.cumsum(sampled, dtype=np.int32) * sampled)[links.original]
+        everywhere = np.zeros(len(links), np.int32)
         kind = _link_kinds(network, prior.base_s, link[self.probed])
         turn_kind = links.control[turns.from_link].astype(np.int32) * len(TurnKind) + turns.kind
         self.static = [(g, _level(g, link)) for g in (everywhere, links.road_class, kind, own)]
@@ -205,7 +208,7 @@ class _Fit:
         vehicles = self.samples.vehicles * counted
         jammed = vehicles * is_jam(self.samples.seconds, self.expected_s)
         rate: Floats = np.array(ASSUMED_JAM_RATE)
-        for group in (self.block, self.network.links.original):
+        for group in (self.block, self.own):
             level = self._by_time(group, 2)
             seen, of = (level.pooled(v).astype(np.float32)[:, :, group] for v in (jammed, vehicles))
             rate = (seen + _JAM_PRIOR_VEHICLES * rate) / (of + _JAM_PRIOR_VEHICLES)

@@ -35,8 +35,8 @@ class Tracker:
         """How many fixes are held."""
         return len(self._pinned)
 
-    def update(self, probes: Probes | None, job: Job) -> tuple[Probes, Matched]:
-        """The traversals that a batch settles, beside the fixes that they refer to.
+    def update(self, probes: Probes | None, job: Job) -> Matched:
+        """The traversals that a batch settles.
 
         Without a batch the feed has ended, and everything is settled.
         """
@@ -49,7 +49,7 @@ class Tracker:
         resumed = pinned[probe] >= 0
         trips.enter_s[row[resumed]] = entered_s[probe[resumed]]
 
-        now_s = fixes.time_s.max(initial=-np.inf) if probes else np.inf
+        now_s = probes.time_s.max(initial=-np.inf) if probes else np.inf
         settled, anchor = _settle(trips, now_s - self._matcher.max_gap_s)
         pinned[probe[anchor]] = trips.link[row[anchor]]
         entered_s[probe[anchor]] = trips.enter_s[row[anchor]]
@@ -62,7 +62,7 @@ class Tracker:
         kept &= fixes.time_s > done_s[fixes.vehicle]
         self._waiting = take_fixes(fixes, np.flatnonzero(kept))
         self._pinned, self._entered_s = pinned[kept], entered_s[kept]
-        return fixes, trips.take(settled)
+        return trips.take(settled)
 
     def _merge(self, batch: Probes) -> tuple[Probes, Ints, Floats]:
         """The waiting fixes and the new, in order. Repeats, and those before a pin, are dropped."""

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from netsim.core.arrays import Bools, Floats, Ints
 from netsim.observations.matching.receiver import Receiver
-from netsim.observations.records import Traversals
+from netsim.observations.records import Probes, Traversals
 
+_LOOSE_FIXES, _LOOSE_S = 4, 300.0
 _COLUMNS = "vehicle", "trip", "link", "enter_s", "leave_s", "share"
 
 
@@ -36,6 +37,8 @@ class Matched(Traversals):
 
     fixes: Fixes
     receiver: Receiver
+    probes: Probes
+    """All the fixes that were offered, matched or not."""
 
     def take(self, kept: Bools) -> "Matched":
         """Some of the rows, with the fixes that lie on them."""
@@ -44,8 +47,25 @@ class Matched(Traversals):
         fixes = fixes._replace(row=np.cumsum(kept, dtype=np.int32)[fixes.row] - 1)
         return replace(self, **{name: getattr(self, name)[kept] for name in _COLUMNS}, fixes=fixes)
 
-    @classmethod
-    def join(cls, parts: Iterable["Matched"]) -> "Matched":
+    def end_fixes(self) -> tuple[Ints, Ints]:
+        """By trip: the rows in `probes` where it began and ended.
+
+        A few unmatched fixes at either end of a vehicle's trace count as part of the trip.
+        """
+        first, last = (self.fixes.probe[at] for at in run_ends(self.trip[self.fixes.row]))
+        probes = self.probes
+        apart = (np.diff(probes.vehicle) != 0) | (np.diff(probes.time_s) > _LOOSE_S)
+        cuts = np.flatnonzero(np.r_[True, apart | (np.diff(probes.occupied) != 0), True])
+        trace = np.searchsorted(cuts, first, "right") - 1
+        begins, ends = cuts[trace], cuts[np.searchsorted(cuts, last, "right")] - 1
+        opens, closes = run_ends(trace)
+        return (
+            np.where(opens & (first - begins <= _LOOSE_FIXES), begins, first),
+            np.where(closes & (ends - last <= _LOOSE_FIXES), ends, last),
+        )
+
+    @staticmethod
+    def join(parts: Iterable["Matched"]) -> "Matched":
         """The rows of one or more parts end to end, with their trips numbered anew."""
         columns: list[NDArray[Any]] = []
         rows = trips = 0
@@ -61,7 +81,7 @@ class Matched(Traversals):
                 column[len(column) - len(values) :] = values
             rows, trips = rows + len(starts), trips + int(starts.sum())
         by_row = dict(zip(_COLUMNS, columns, strict=False))
-        return cls(**by_row, fixes=Fixes(*columns[len(_COLUMNS) :]), receiver=part.receiver)
+        return replace(part, **by_row, fixes=Fixes(*columns[len(_COLUMNS) :]))
 
 
 def run_ends(keys: Ints) -> tuple[Bools, Bools]:

@@ -252,7 +252,7 @@ class Matcher:
         share[row[first]] -= placed.fraction[first]
         enter_s, leave_s = share_time(trip, placed, self._expected_s[link])
         vehicle = np.repeat(probes.vehicle[fix], sizes)
-        return Matched(vehicle, trip, link, enter_s, leave_s, share, placed, receiver)
+        return Matched(vehicle, trip, link, enter_s, leave_s, share, placed, receiver, probes)
 
 
 def take_fixes(probes: Probes, rows: Ints | slice) -> Probes:
