@@ -18,8 +18,6 @@ from netsim.paths.pathfinder import Spots
 _RADIUS_M = 1000.0
 _PLAUSIBLE_M = 10.0
 """A link this much further away than the nearest may still be the one that is meant."""
-_MAINLAND_M = 300.0
-"""How far a point may move from a road that is cut off to one that is not."""
 
 
 class Position(NamedTuple):
@@ -84,17 +82,14 @@ class Snapper:
         return [self.stand(place, allowed, leaving=i == 0) for i, place in enumerate(places)]
 
     def on_mainland(self, place: Place, stand: Stand, allowed: Bools | None) -> Stand:
-        """A point's spots on the well-connected roads nearby, if it has any; else `stand`.
+        """A point's spots on the well-connected roads within its radius, if it has any; else `stand`.
 
         The nearest road may be a yard with no way in, or a one-way street cut by the map's edge.
         """
         if isinstance(place, str | int | np.integer) or self._mainland is None:
             return stand
-        position = _position(place)
-        position = position._replace(radius_m=min(position.radius_m, _MAINLAND_M))
-        moved = self._near(
-            position, self._mainland if allowed is None else self._mainland & allowed
-        )
+        among = self._mainland if allowed is None else self._mainland & allowed
+        moved = self._near(_position(place), among)
         return moved if len(moved.link) else stand
 
     def spots(self, lon: Floats, lat: Floats, allowed: Bools | None) -> Spots:

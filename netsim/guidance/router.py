@@ -239,9 +239,6 @@ class Router:
         path.link_s[0] += atlas.setting_off_s
         return Leg(atlas, path, depart_s)
 
-    def seconds_along(self, links: Ints, depart: When | None = None) -> float:
-        return self.along(links, depart=depart).seconds
-
     def link_times(self, at: When | None = None) -> Floats:
         """By link: the seconds of a vehicle that enters it at this time."""
         at_s, links = self._instant(at), len(self.model.network.links)
