@@ -76,6 +76,8 @@ class Outlook:
             ahead = ahead[ahead < self.forecast.slots]
             seconds[: len(ahead)] = self.forecast.travel_time_s[issue, ahead]
         seconds *= self.atlas.spread.scale
+        if self.atlas.spread.link_scale is not None:
+            seconds *= self.atlas.spread.link_scale
         if self.speeds is not None:
             middles_s = origin_s + (slots + 0.5) * SLOT_S
             self.speeds.overwrite(seconds, middles_s, model.network, model.clock)

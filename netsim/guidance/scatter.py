@@ -50,7 +50,7 @@ class Scatter:
         self._cell = cell.astype(np.int32)
 
         strata = [NormalDist().inv_cdf((i + 0.5) / DRAWS) for i in range(DRAWS)]
-        self._trip = (spread.trip * np.array(strata)).astype(np.float32)
+        self._trip = (spread.late + spread.trip * np.array(strata)).astype(np.float32)
 
     def draws(self, first: Ints, links: Ints, link_s: Floats, seconds: Floats) -> Floats:
         """[trip, draw], rising: the times of trips that are expected to take `seconds`.
