@@ -4,12 +4,14 @@ import gc
 import socket
 import sys
 
+import numpy as np
 import uvicorn
 
 from netsim.core.errors import InputError
 from netsim.server.service import Service
 from netsim.server.settings import Access
 from netsim.server.web.app import make_app
+from netsim.server.web.osrm.lines import encoded, simplified
 
 _SWITCH_S = 0.0005
 
@@ -46,6 +48,7 @@ def http_server(service: Service, access: Access) -> uvicorn.Server:
 def serve(service: Service, access: Access, listener: socket.socket) -> None:
     """Run the cycle and answer requests until the process is interrupted."""
     server = http_server(service, access)
+    encoded(simplified(np.zeros((2, 2))), 5)  # Or the first route would wait for the compiler.
     # A route gives up the interpreter's lock at each kernel. By default it would then wait 5 ms
     # to get it back from a running cycle.
     sys.setswitchinterval(_SWITCH_S)

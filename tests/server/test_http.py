@@ -109,8 +109,10 @@ def test_other_sites_and_names_are_served_only_if_asked_for(serve, tmp_path):
 def test_requests_are_counted_by_route_and_never_by_url(http):
     http.get(f"/route/v1/car/{path((0, 0), (300, 0))}")
     http.get("/no/such/page")
+    http.post("/v1/counts", json=COUNT)
     text = http.get("/metrics").text
     assert 'netsim_requests_total{route="route",status="200"} 1.0' in text
+    assert 'netsim_requests_total{route="post_counts",status="200"} 1.0' in text
     assert 'netsim_requests_total{route="other",status="404"} 1.0' in text
 
 

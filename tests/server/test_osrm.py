@@ -3,9 +3,11 @@ from urllib.parse import quote
 import numpy as np
 import polyline
 import pytest
+import shapely
 from routingpy import OSRM
 from routingpy.exceptions import RouterApiError
 
+from netsim.server.web.osrm.lines import encoded, simplified
 from tests.server.town import NOW, at, minutes, on_loopback, path
 
 CORNER = (100, 0), (300, 250)
@@ -70,6 +72,19 @@ def test_geometries_agree_and_coordinates_may_be_a_polyline(http):
     assert "waypoints" not in bare
     assert "geometry" not in bare["routes"][0]
     assert ask(http, "route", path((100, 0), (100, 0)))["routes"][0]["distance"] == 0
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_lines_are_simplified_and_packed_as_the_libraries_do(seed):
+    rng = np.random.default_rng(seed)
+    line = rng.uniform(-80, 80, 2) + np.cumsum(rng.normal(1e-4, 1e-4, (400, 2)), axis=0)
+    tolerance = np.abs(line - line[0]).max() / 1000
+    theirs = shapely.simplify(shapely.LineString(line), tolerance, preserve_topology=False)
+    assert 2 < len(simplified(line)) < 400
+    assert np.array_equal(simplified(line), theirs.coords)
+    line[-2:] = (-180, -90), (180, 90)
+    for digits in (5, 6):
+        assert encoded(line, digits) == polyline.encode(line.tolist(), digits, geojson=True)
 
 
 def test_a_bearing_chooses_the_direction_of_setting_off(http):

@@ -111,6 +111,7 @@ for (const tab of document.querySelectorAll("[role=tab]")) {
       byId(other.getAttribute("aria-controls")).hidden = other !== tab;
     }
     view.map.getCanvas().style.cursor = planning() ? "crosshair" : "";
+    document.querySelector(".maplibregl-popup")?.remove();
     if (planning()) card.choose(undefined);
   };
 }

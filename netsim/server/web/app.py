@@ -49,8 +49,16 @@ def make_app(service: Service, access: Access) -> FastAPI:
     app.state.tracks = Tracks(service.model.network)
     # Feeds have a thread of their own, so that no crowd of readers can keep them out.
     app.state.workers, app.state.writer = Workers(2), Workers(1)
-    for part in (services, forecasts, notices, feeds, monitor, webmap):
+    app.router.routes[:0] = services.routes()
+    for part in (forecasts, notices, feeds, monitor, webmap):
         app.include_router(part.router)
+    describe = app.openapi
+    app.openapi = lambda: (
+        describe()
+        | {  # type: ignore[method-assign]
+            "paths": services.openapi_paths() | describe()["paths"]
+        }
+    )
     for kind in (Refusal, RequestValidationError, HTTPException, *_ERRORS):
         app.add_exception_handler(kind, _refuse)
     app.add_middleware(Guard, service=service, access=access)

@@ -75,6 +75,7 @@ def _add_route(feed: Feed) -> None:
             return json_response({"code": "InvalidBatch", "message": text, **asdict(receipt)}, 400)
         return json_response(receipt)
 
+    post.__name__ = f"post_{feed}"
     example = _EXAMPLES[feed]
     as_csv = f"{','.join(example)}\n{','.join(map(str, example.values()))}\n"
     content = {
@@ -86,7 +87,6 @@ def _add_route(feed: Feed) -> None:
     }
     router.post(
         f"/v1/{feed}",
-        name=f"post_{feed}",
         response_model=Receipt,
         openapi_extra={"requestBody": {"required": True, "content": content}},
     )(post)

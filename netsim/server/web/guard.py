@@ -64,7 +64,7 @@ class Guard:
                 scope, receive, send_marked
             )
         finally:
-            route = getattr(scope.get("route"), "name", "other")
+            route = getattr(scope.get("endpoint"), "__name__", "other")
             service.metrics.requests.labels(route, status).inc()
             service.metrics.request_s.labels(route).observe(time.perf_counter() - began_s)
         return None

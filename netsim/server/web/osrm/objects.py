@@ -7,20 +7,17 @@ from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
-import polyline
-import shapely
 
 from netsim.core.arrays import Floats
 from netsim.guidance.route import Leg
 from netsim.guidance.streets import Step
 from netsim.network.geometry import Shapes
 from netsim.network.network import Network
+from netsim.server.web.osrm.lines import encoded, simplified
 from netsim.server.web.osrm.options import PathOptions, Point
 
 Json: TypeAlias = dict[str, Any]
 
-_SCREEN_PIXELS = 1000
-"""A simplified line is true to a pixel on a screen of this size."""
 _METRES_A_DEGREE = 111_195.0
 
 
@@ -42,10 +39,7 @@ def route_object(
     route["legs"] = [_leg(legs[start:end], network, options) for start, end in pairwise(stops)]
     if options.overview != "false":
         line = _joined([leg.geometry for leg in legs])
-        if options.overview == "simplified":
-            tolerance = np.abs(line - line[0]).max() / _SCREEN_PIXELS
-            simple = shapely.simplify(shapely.linestrings(line), tolerance, preserve_topology=False)
-            line = shapely.get_coordinates(simple) if tolerance else line[[0, -1]]
+        line = simplified(line) if options.overview == "simplified" else line
         route["geometry"] = _geometry(line, options)
     return route
 
@@ -139,5 +133,4 @@ def _joined(lines: list[Floats]) -> Floats:
 def _geometry(line: Floats, options: PathOptions) -> Json | str:
     if options.geometries == "geojson":
         return {"type": "LineString", "coordinates": line.round(6).tolist()}
-    precision = 6 if options.geometries == "polyline6" else 5
-    return polyline.encode(line.tolist(), precision, geojson=True)
+    return encoded(line, 6 if options.geometries == "polyline6" else 5)

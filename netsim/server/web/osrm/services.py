@@ -1,12 +1,14 @@
 """The URLs of the four services.
 
-They parse their own options, because FastAPI's way would take longer than the route's search.
+They are plain routes that parse their own options, because FastAPI's way would take longer than
+the search for a route.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Awaitable, Callable
+from typing import TypeVar
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
+from starlette.routing import Route
 
 from netsim.guidance.router import Router
 from netsim.server.service import Service
@@ -21,26 +23,18 @@ from netsim.server.web.osrm.options import (
     TableOptions,
     unsupported,
 )
-from netsim.server.web.replies import REFUSALS, Refusal, json_response
+from netsim.server.web.replies import REFUSALS, Problem, Refusal, json_response
 
 Asked = TypeVar("Asked", bound=Options)
 
-_SERVICES = ("route", "table", "nearest", "match")
 _NOT_CARS = ("foot", "walk", "bike", "bicycle", "cycl")
+_PATH = "/v1/{profile}/{coordinates}"
 _PATH_PARAMETERS = [
     {"name": name, "in": "path", "required": True, "schema": {"type": "string"}, "example": example}
     for name, example in (("profile", "driving"), ("coordinates", "24.94,60.167;24.95,60.175"))
 ]
 
-router = APIRouter(tags=["Routing (OSRM)"], responses=REFUSALS)
 
-
-def _service(name: str, options: type[Options]) -> Any:
-    parameters = {"parameters": [*_PATH_PARAMETERS, *options.openapi()]}
-    return router.get(f"/{name}/v1/{{profile}}/{{coordinates}}", openapi_extra=parameters)
-
-
-@_service("route", RouteOptions)
 async def route(request: Request) -> Response:
     """The fastest route through the forecast, with a 90% interval for its duration."""
     options = RouteOptions.parse(request.scope["query_string"])
@@ -51,24 +45,58 @@ async def route(request: Request) -> Response:
     return await _answer(request, options, answers.route, is_quick=is_one_search)
 
 
-@_service("table", TableOptions)
 async def table(request: Request) -> Response:
     """The duration or the length of the fastest route between each pair of points."""
     return await _answer(request, TableOptions.parse(request.scope["query_string"]), answers.table)
 
 
-@_service("nearest", NearestOptions)
 async def nearest(request: Request) -> Response:
     """The links nearest to a point. Each direction of a road is one."""
     options = NearestOptions.parse(request.scope["query_string"])
     return await _answer(request, options, answers.nearest, is_quick=options.number == 1)
 
 
-@_service("match", MatchOptions)
 async def match(request: Request) -> Response:
     """The roads that a GPS trace followed."""
     options = MatchOptions.parse(request.scope["query_string"])
     return await _answer(request, options, request.app.state.tracks.match)
+
+
+_SERVICES: dict[str, tuple[Callable[[Request], Awaitable[Response]], type[Options]]] = {
+    "route": (route, RouteOptions),
+    "table": (table, TableOptions),
+    "nearest": (nearest, NearestOptions),
+    "match": (match, MatchOptions),
+}
+
+
+def routes() -> list[Route]:
+    return [Route(f"/{name}{_PATH}", handler) for name, (handler, _) in _SERVICES.items()]
+
+
+def openapi_paths() -> Json:
+    """What FastAPI would say of them, if they were its own."""
+
+    def reply(description: str, schema: Json) -> Json:
+        return {"description": description, "content": {"application/json": {"schema": schema}}}
+
+    problem = {"$ref": f"#/components/schemas/{Problem.__name__}"}
+    responses = {status: reply(each["description"], problem) for status, each in REFUSALS.items()}
+    responses["200"] = reply(
+        "As OSRM answers.", {"type": "object", "required": ["code", "forecast"]}
+    )
+    return {
+        f"/{name}{_PATH}": {
+            "get": {
+                "tags": ["Routing (OSRM)"],
+                "operationId": name,
+                "summary": handler.__doc__,
+                "parameters": [*_PATH_PARAMETERS, *options.openapi()],
+                "responses": responses,
+            }
+        }
+        for name, (handler, options) in _SERVICES.items()
+    }
 
 
 def unknown(path: str) -> Refusal:

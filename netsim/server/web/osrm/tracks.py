@@ -107,6 +107,7 @@ def _trace(points: list[Point], options: MatchOptions) -> Probes:
 
 
 def _gaps_s(points: list[Point], options: MatchOptions) -> Floats:
+    gaps_s: Floats
     if stamps := options.elements("timestamps", points):
         gaps_s = np.diff(np.array(stamps, np.float64))
         if (gaps_s < 0).any():
