@@ -15,6 +15,8 @@ from predictors.timeline import DAY_TYPE, Timeline
 
 _LARGEST = 100.0
 _SMALLEST = 1e-7
+_NUDGE = 1e-6
+"""For a slope by differences. Its terms nearly cancel, so a longer one slows Newton badly."""
 
 
 class Overdispersion(NamedTuple):
@@ -55,14 +57,14 @@ class DispersionFit:
         if excess <= 0:  # The likelihood is highest at Poisson's edge.
             self.phi = 0.0
             return 0.0
-        size = 1 / np.clip(self.phi or excess / (mean @ mean), _SMALLEST, _LARGEST)
-        here, beyond = (self._digammas(size * factor) for factor in (1, 1.001))
+        size = 1 / min(max(self.phi or excess / (mean @ mean), _SMALLEST), _LARGEST)
+        here, beyond = (self._digammas(size * factor) for factor in (1, 1 + _NUDGE))
         relative = miss / (size + mean)
         slope = here - np.log1p(mean / size).sum() - relative.sum()
-        bend = (beyond - here) / (0.001 * size) + ((mean / size + relative) / (size + mean)).sum()
+        bend = (beyond - here) / (_NUDGE * size) + ((mean / size + relative) / (size + mean)).sum()
         curvature = size * bend + slope
-        change = np.clip(-slope / curvature, -1, 1) if curvature < 0 else np.sign(slope)
-        self.phi = float(np.clip(np.exp(-change) / size, _SMALLEST, _LARGEST))
+        change = min(max(-slope / curvature, -1), 1) if curvature < 0 else np.sign(slope)
+        self.phi = float(min(max(np.exp(-change) / size, _SMALLEST), _LARGEST))
         return float(abs(np.log(self.phi * size)))
 
     def _digammas(self, size: float) -> float:

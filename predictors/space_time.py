@@ -137,7 +137,7 @@ def _fit(
         weighted = terms * np.sqrt(counts + 0.5)
         weights = _inverse(weighted @ terms.T) @ (weighted @ np.log(counts + 0.5))
     for _ in range(50):
-        mean = np.exp(np.clip(weights @ terms, -15, 15))
+        mean = np.exp((weights @ terms).clip(-15, 15))
         moved = dispersion.step(mean)
         damping = 1 / (1 + dispersion.phi * mean)
         score = terms @ ((counts - mean) * damping)
