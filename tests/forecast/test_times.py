@@ -8,20 +8,25 @@ import pytest
 from netsim.core import storage
 from netsim.core.clock import DAY_S, SLOT_S, Clock
 from netsim.core.job import Job
+from netsim.forecast.model import Model
 from netsim.forecast.times.model import TimeModel
 from netsim.forecast.times.pooling import Level
+from netsim.forecast.times.speedometers import speed_trust
 from netsim.forecast.times.surroundings import turn_rows
+from netsim.forecast.times.trips import Rides, fit_spread
+from netsim.guidance.router import Router
 from netsim.observations.matching.matcher import match
 from netsim.observations.records import Counts
 from netsim.supply.conditions import LinkChange
-from tests.network.builders import from_edges, grid, line
-from tests.observations.drives import Drive, random_routes, report
+from tests.network.builders import PLANE, from_edges, grid, line
+from tests.observations.drives import Drive, as_table, fixes_at, random_routes, report
 
 CLOCK, JOB = Clock(), Job(threads=1)
 MONDAY_S = int(CLOCK.instant("2026-05-04T00:00"))
 NOW_S = MONDAY_S + 7 * DAY_S + 12 * 3600
 ROAD = line(8)
 """Its links take 20 s at free flow."""
+AVENUE, WAITS_S = line(16), np.array([0] * 6 + [24, 0, 12] + [0] * 7)
 
 
 def fit(network, counts=None, probes=None, simulated_s=None):
@@ -242,3 +247,76 @@ def test_closures_and_speed_limits_hold_only_while_they_last():
     np.testing.assert_allclose(seconds[:, 5], [60] * 3 + [20] * 9, rtol=1e-3)
     past = replace(closure, start_s=NOW_S - 900, end_s=NOW_S)
     assert np.isfinite(predict(TimeModel.free_flow(ROAD), ROAD, changes=[past]).seconds).all()
+
+
+def stop_and_go(count, rng):
+    """Fixes about 40 s apart, with speeds, of drives that wait in the middle of some links."""
+    vehicle, time_s, x, speed_ms, links = [], [], [], [], len(WAITS_S)
+    for number in range(count):
+        half_s = np.full(links, 10.0)
+        times_s = np.r_[
+            0, np.cumsum(np.column_stack([half_s, rng.uniform(0, 2 * WAITS_S), half_s]))
+        ]
+        at_s = np.cumsum(rng.uniform(20, 60, 20)) - 20
+        at_s = at_s[at_s < times_s[-1]]
+        vehicle += [number] * len(at_s)
+        time_s += list(MONDAY_S + 600 * number + at_s)
+        x += list(np.interp(at_s, times_s, np.r_[0, np.cumsum(np.tile([150, 0, 150], links))]))
+        speed_ms += list(np.where(np.searchsorted(times_s, at_s) % 3 == 2, 0.0, 15.0))
+    probes = fixes_at(time_s, rng.normal(x, 5), 0, np.array(vehicle, np.int32))
+    return replace(probes, speed_ms=np.array(speed_ms))
+
+
+@pytest.mark.parametrize("error", [1.0, 1.2])
+def test_reported_speeds_put_the_wait_on_the_right_link(error):
+    probes = stop_and_go(800, np.random.default_rng(0))
+    model = fit(AVENUE, probes=replace(probes, speed_ms=error * probes.speed_ms))
+    assert model.speed_trust > 0.3
+    np.testing.assert_allclose(usual_at(model, 12)[4:12], 20 + WAITS_S[4:12], rtol=0.1)
+
+
+def test_speeds_that_say_nothing_get_no_weight():
+    rng = np.random.default_rng(0)
+    probes = stop_and_go(200, rng)
+    for speed_ms in (0 * probes.speed_ms, rng.permutation(probes.speed_ms)):
+        assert speed_trust(AVENUE, match(AVENUE, replace(probes, speed_ms=speed_ms))) == 0
+
+
+def test_new_trips_fall_in_the_routers_interval_nine_times_in_ten(town):
+    rng, network = np.random.default_rng(3), town.network
+    routes = random_routes(network, 600, rng, least_links=5)
+    drives = [town.drive(route, NOW_S + rng.uniform(-7, 3) * 3600) for route in routes]
+    fixes = as_table(report(network, drives, 10, noise_m=5)).groupby("vehicle_id", sort=False)
+    first, last = fixes.first(), fixes.last()
+    queries = first[["lon", "lat"]].add_prefix("from_").join(last[["lon", "lat"]].add_prefix("to_"))
+    queries = queries.assign(depart=first.time).reset_index(names="query_id")
+    answers = Router(Model(network, CLOCK, None, town.model)).routes(queries)
+    real_s = (last.time - first.time).dt.total_seconds().to_numpy()
+    assert 0.85 < np.mean((answers.seconds_low <= real_s) & (real_s <= answers.seconds_high)) < 0.95
+
+
+def test_link_scales_learn_what_trips_take_beyond_their_links_times():
+    road, rng = line(12), np.random.default_rng(0)
+    start = rng.uniform(0, 2400, 7000)
+    end = start + rng.uniform(600, 1200, 7000)
+    slow_m = np.clip(np.minimum(end, 1800) - np.maximum(start, 1500), 0, None)
+    ends = [np.column_stack(PLANE.degrees(x, 0 * x)) for x in (start, end)]
+    rides = Rides(
+        np.arange(7000), np.full(7000, 1.0 * NOW_S), (end - start + slow_m / 2) / 15, *ends
+    )
+    flat = TimeModel.free_flow(road)
+    spread = fit_spread(
+        road, flat.profile, flat.turn_s, flat.spread, *rides.split(), clock=CLOCK, job=JOB
+    )
+    assert spread.link_scale.argmax() == 5
+    assert spread.link_scale[5] / np.median(spread.link_scale) == pytest.approx(1.5, rel=0.1)
+
+
+def test_a_detectors_count_tells_how_little_an_incident_lets_through():
+    counts = last_hour([6], [70], [70])
+    trickle = replace(counts, count=np.full_like(counts.count, 20))
+    flowing = replace(counts, count=np.full_like(counts.count, 60))
+    queued, free = (
+        predict(fit(ROAD), ROAD, c, flow_vph=600).seconds[0] for c in (trickle, flowing)
+    )
+    assert queued[2, 5] > 100 > 2 * free[2, 5]

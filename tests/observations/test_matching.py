@@ -193,3 +193,10 @@ def test_bad_options_and_maps_without_coordinates_are_refused(town):
             match(town, probes, **{option: 0})
     with pytest.raises(InputError, match="no real coordinates"):
         match(replace(town, located=False), probes)
+
+
+def test_a_trips_ends_include_the_fixes_just_off_the_map():
+    road, x = line(6), 100 + 150 * np.arange(10)
+    trips = match(road, fixes_at(10 * np.arange(10), x, [200, 0, 0, 0, 0, 0, 0, 0, 150, 300]))
+    assert trips.fixes.probe[[0, -1]].tolist() == [1, 7]
+    assert np.concatenate(trips.end_fixes()).tolist() == [0, 9]

@@ -7,7 +7,8 @@ import numpy as np
 from netsim.core.arrays import Floats, Ints
 
 _STRENGTHS_S = 100 * 3.0 ** np.arange(-2, 10)
-"""Weaker priors are not tried: times shared out between fixes look more certain than they are."""
+_UNTESTED_STRENGTH_S = 10_000.0
+"""For a level whose cells have no samples in both halves, such as weekdays in a single week."""
 
 
 @dataclass(eq=False)
@@ -49,7 +50,7 @@ class Level:
         tested = due_s[::-1] > 0
         seen_other_s, due_other_s = seen_s[::-1][tested], due_s[::-1][tested]
         seen_s, due_s = self._blurred(seen_s)[tested], self._blurred(due_s)[tested]
-        best_s, least = _STRENGTHS_S[0], np.inf
+        best_s, least = _UNTESTED_STRENGTH_S, np.inf
         for strength_s in _STRENGTHS_S[::-1] if due_s.any() else ():
             factor = (seen_s + strength_s) / (due_s + strength_s)
             deviance = due_other_s @ factor - seen_other_s @ np.log(factor)

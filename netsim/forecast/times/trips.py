@@ -125,13 +125,13 @@ def fit_spread(
     miss = np.abs(miss - late)
 
     # The links' own scatter was measured directly; what it leaves is shared.
-    shares = sparse.csr_array(answers.link_s / answers.link_s.sum(axis=1)[:, None])
+    driving = (1 - extra_s / made_s) / np.maximum(answers.link_s.sum(axis=1), 1)
+    shares = sparse.csr_array(sparse.diags_array(driving) @ answers.link_s)
     own = shares.power(2) @ spread.link**2
     squared = np.minimum(miss, np.quantile(miss, 0.95)) ** 2
     parts = np.column_stack([_closeness(network, shares, spread.range_m), np.ones(len(miss))])
     shared = nnls(parts, squared - own)[0]
-    # The time to set off has no scatter, so the route's must cover for it.
-    deviation = np.sqrt(own + parts @ shared) * (1 - extra_s / made_s)
+    deviation = np.sqrt(own + parts @ shared)
     widen = float(np.quantile(miss / np.maximum(deviation, 1e-3), 0.9) / _Z_90)
     area, trip = (widen * np.sqrt(shared)).tolist()
     return replace(
@@ -147,7 +147,7 @@ def fit_spread(
 
 
 def _closeness(network: Network, shares: sparse.csr_array, range_m: float) -> Floats:
-    """By trip: the mean correlation between its links."""
+    """By trip: the variance of a unit field, summed over its links by their shares of its time."""
     middles = np.column_stack(Plane.around(network).metres(*link_midpoints(network))) / range_m
     closeness = np.empty(shares.shape[0])
     for trip, row in enumerate(map(slice, shares.indptr[:-1], shares.indptr[1:])):
@@ -197,7 +197,8 @@ class _Guide:
         self, network: Network, profile: Profile, turn_s: Floats, clock: Clock, job: Job
     ) -> None:
         self._profile, self._turn_s, self._clock, self._job = profile, turn_s, clock, job
-        self._locator = Locator(network, among=main_component(network))
+        main = main_component(network)
+        self._locator = Locator(network, among=main if main.mean() > 0.5 else None)
         self._graph, self._before = turn_graph(network), network.turns.from_link
 
     def answer(self, rides: Rides, scale: Floats | float) -> _Answers:
@@ -223,8 +224,12 @@ class _Guide:
                 search(self._graph, weight, sources, behind_s, targets, np.inf, tree)
                 reached_s = tree.cost[targets] + ends.fraction[end] * seconds[targets]
                 if 1 < (route_s := reached_s.min(initial=np.inf)) < np.inf:
-                    path = path_to(tree, int(targets[reached_s.argmin()]))
-                    found.append((real_s[trip], route_s, path, usual_s[path]))
+                    best = reached_s.argmin()
+                    path = path_to(tree, int(targets[best]))
+                    driven = np.ones(len(path))
+                    driven[-1] = ends.fraction[end][best]
+                    driven[0] += tree.cost[path[0]] / seconds[path[0]]
+                    found.append((real_s[trip], route_s, path, driven * usual_s[path]))
             return found
 
         parts = self._job.map(route, np.unique(knot).tolist(), "probe trips from their ends")
