@@ -23,24 +23,27 @@ class Smoothing:
 
     @classmethod
     def fit(cls, reports: Reports, latest: Ints, *, slope: bool) -> Self:
-        """The weights of least MARE, when each report is forecast from its row in `latest`."""
+        """The weights of least MAE, when each report is forecast from its row in `latest`.
+
+        MARE would let a few crawling vehicles choose them, and it rewards a forecast of zero.
+        """
         from scipy.optimize import minimize
 
-        rows = np.flatnonzero((latest >= 0) & (reports.speed > 0))
+        rows = np.flatnonzero(latest >= 0)
         source, true = latest[rows], reports.speed[rows]
         ahead_s = reports.time_s[rows] - reports.time_s[source]
         gaps_s, top = reports.gaps_s(), reports.speed.max()
 
-        def relative_error(powers: Floats) -> float:
+        def error(powers: Floats) -> float:
             level, trend = cls(*10.0**powers).run(gaps_s, reports.speed)
             made = np.clip(level[source] + ahead_s * trend[source], 0, top)
-            return float((np.abs(made - true) / true).sum() / max(len(true), 1))
+            return float(np.abs(made - true).sum() / (true.sum() or 1))
 
         start = np.empty(0)
         for _ in range(1 + slope):
-            start = min((np.r_[start, power] for power in _LOG_WEIGHTS), key=relative_error)
+            start = min((np.r_[start, power] for power in _LOG_WEIGHTS), key=error)
         found = minimize(
-            relative_error,
+            error,
             start,
             method="Nelder-Mead",
             bounds=[(-9.0, -1e-3)] * len(start),

@@ -40,9 +40,12 @@ def test_fixes_become_reports_of_their_true_speed_on_a_chain_of_segments():
     assert segments.downstream.tolist() == [*range(1, 9), -1]
     reports = speed_reports(ROAD, PROBES, driven, segments)
     drive = np.searchsorted(START_S, reports.time_s) - 1
-    assert reports.speed == pytest.approx(SPEED_MS[drive], abs=1 / 7)  # A metre between fixes.
     position = (reports.time_s - START_S[drive]) * SPEED_MS[drive] / 100
     assert np.abs(position - reports.segment - 0.5).max() < 0.65
+    # The matcher may put a fix beside a junction on the junction, which moves two speeds a little.
+    miss = np.abs(reports.speed - SPEED_MS[drive])
+    assert np.quantile(miss, 0.98) < 0.01
+    assert miss.max() < 3 / 7
 
 
 def test_naive_repeats_the_last_drive_that_is_a_horizon_old(result):
