@@ -13,7 +13,7 @@ from netsim.server.settings import Access
 from netsim.server.web.app import make_app
 from netsim.server.web.osrm.lines import encoded, simplified
 
-_SWITCH_S = 0.0005
+_SWITCH_S = 0.0001
 
 
 def listen(host: str, port: int) -> tuple[socket.socket, str]:

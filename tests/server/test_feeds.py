@@ -153,7 +153,7 @@ def test_an_incident_that_cannot_be_read_is_not_guessed_at(http):
         {"link_id": "9-99"},
         {"link_id": None, "lon": 11.0, "lat": 50.0},
         {"description": "x" * 501},
-        {},
+        {"link_id": "0-1.0"},
     ]
     answer = http.post("/v1/incidents", json=[good | change for change in changes])
     columns = ["end", "end", "closed", "capacity_factor", "link_id", "lon", "description"]

@@ -64,7 +64,7 @@ function showStatus() {
     byId("age").textContent = !forecast.issued ? "No forecast yet" : `Forecast made ${age < 90 ? "just now" : `${duration(age)} ago`}`;
     const silence = forecast.data_age_s === null ? "No live data" : `No news for ${duration(forecast.data_age_s)}`;
     warnings.push(
-      forecast.replay && (ended ? "The replay has ended." : `A replay${speed === 1 ? "" : ` at ${speed}× speed`}, not live.`),
+      forecast.replay && (ended ? "The replay has ended." : `A replay${{ 0: " on hold", 1: "" }[speed] ?? ` at ${speed}× speed`}, not live.`),
       forecast.synthetic && "The traffic is synthetic.",
       forecast.stale && `${silence}: the map leans on usual traffic.`,
     );

@@ -1,7 +1,7 @@
 // Street names: on the map, and in the search boxes.
 
 const SUGGESTIONS = 6;
-const [LABEL_SPACING_M, LETTER_PIXELS, WORLD_PIXELS] = [500, 5, 512];
+const [LABEL_SPACING_M, LETTER_PIXELS, WORLD_PIXELS] = [500, 7, 512];
 const LABEL_FONT = "500 24px system-ui, sans-serif";
 
 const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase().trim();
@@ -97,9 +97,9 @@ function labels(name, from, to, importance) {
   const angle = (180 * Math.atan2(b.y - a.y, b.x - a.x)) / Math.PI;
   const count = Math.ceil(length / a.meterInMercatorCoordinateUnits() / LABEL_SPACING_M);
   return Array.from({ length: count }, (_, i) => {
-    // Halfway points wait for a closer zoom, so that a long street is not named over and over.
-    const sparse = count > 1 ? 15.5 - Math.min(Math.log2((i + 1) & -(i + 1)), 2) : 0;
-    const zoom = Math.max(Math.log2((LETTER_PIXELS * text.length) / (WORLD_PIXELS * length)), sparse);
+    // Every other point waits for a closer zoom, so that a long street is not named over and over.
+    const sparse = count > 1 ? 14 - (i % 2) : 0;
+    const zoom = Math.floor(Math.max(Math.log2((LETTER_PIXELS * text.length) / (WORLD_PIXELS * length)), sparse));
     const point = from.map((degrees, axis) => degrees + ((i + 0.5) / count) * (to[axis] - degrees));
     return feature("Point", point, { name: text, angle, zoom, rank: -importance });
   });

@@ -150,7 +150,10 @@ def _place(table: Table, records: pd.DataFrame, network: Network) -> list[Ints]:
     )
     links = [np.sort(rows) for rows in np.split(near.link, near.first[1:-1])][: len(table)]
     if len(named := np.flatnonzero(~table.blank("link_id"))):
-        for row, link in zip(named, network.link_rows(table["link_id"][named]), strict=True):
+        ids = pd.Series(table["link_id"][named])
+        # pandas saves the id 12 as 12.0 in a column with a blank.
+        exact, whole = (network.link_rows(ids.str.removesuffix(end)) for end in ("", ".0"))
+        for row, link in zip(named, np.where(exact >= 0, exact, whole), strict=True):
             links[row] = original[[link] if link >= 0 else []]
     return links
 
