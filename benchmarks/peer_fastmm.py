@@ -18,7 +18,7 @@ def main(path):
     case, network = dict(np.load(path)), fastmm.Network()
     shapes = np.split(case["shape"], case["shape_first"][1:-1])
     for link, (tail, head) in enumerate(case["ends"].tolist()):
-        network.add_edge(link, source=tail, target=head, geom=shapes[link].tolist())
+        network.add_edge(link, source=tail, target=head, geom=list(map(tuple, shapes[link])))
     network.finalize()
     cuts = np.flatnonzero(np.diff(case["vehicle"])) + 1
     traces = [

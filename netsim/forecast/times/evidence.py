@@ -7,6 +7,7 @@ import numpy as np
 
 from netsim.core.arrays import Bools, Floats, Ints
 from netsim.core.clock import SLOT_S, Clock
+from netsim.forecast.times.pooling import sums
 from netsim.forecast.times.profile import Profile
 from netsim.forecast.times.samples import Samples, temper
 from netsim.forecast.times.surroundings import Surroundings
@@ -58,7 +59,10 @@ class Reports(NamedTuple):
         from_probe = np.arange(len(link)) >= len(detectors.link)
         kept = (whole | (seconds > usual_s)) & (seen_s > issued_s - WINDOW_S)
         columns = link, enter_s, seconds, vehicles, usual_s, issued_s - seen_s, from_probe
-        return cls(*(column[kept] for column in columns))
+        return cls(*columns).take(kept)
+
+    def take(self, kept: Bools) -> "Reports":
+        return Reports._make(column[kept] for column in self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +83,7 @@ class Evidence:
         cls, reports: Reports, around: Surroundings, usual_s: Floats, jam_rate: Floats
     ) -> "Evidence":
         def total(values: Floats) -> Floats:
-            return np.bincount(reports.link, values, len(usual_s))
+            return sums(reports.link, values, len(usual_s))
 
         features, own = [], []
         for memory_s in _MEMORIES_S:
@@ -96,15 +100,17 @@ class Evidence:
                 for _ in range(1, _FARTHEST_TURNS):
                     farther = step @ farther
                     beyond += farther
-                features += [2 * _deviation(*s.T, _NEIGHBOUR_PRIOR_S) for s in (near, beyond)]
+                features += [
+                    2 * _deviation(s[:, 0], s[:, 1], _NEIGHBOUR_PRIOR_S) for s in (near, beyond)
+                ]
                 features.append(near[:, 1] / (near[:, 1] + _NEIGHBOUR_PRIOR_S))
 
         mild_s = total(weight * temper(reports.seconds, reports.usual_s))
         block, district, network = (
-            _deviation(np.bincount(a, mild_s), np.bincount(a, due_s), _AREA_PRIOR_S)[a]
+            _deviation(sums(a, mild_s), sums(a, due_s), _AREA_PRIOR_S)[a]
             for a in (around.block, around.district, np.zeros_like(around.block))
         )
-        jams = _deviation(*(np.bincount(around.block, s) for s in (seen_s, due_s)), _AREA_PRIOR_S)
+        jams = _deviation(sums(around.block, seen_s), sums(around.block, due_s), _AREA_PRIOR_S)
         features += [8 * block, 8 * district, 8 * network, 2 * jams[around.block]]
         features += [np.log1p(300 * rate) / 2 for rate in (jam_rate, around.downstream @ jam_rate)]
         return cls((own[0] + own[1]) / 2, block, usual_s, np.array(features, np.float32).T.copy())

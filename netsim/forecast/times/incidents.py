@@ -6,6 +6,7 @@ import numpy as np
 
 from netsim.core.arrays import Bools, Floats
 from netsim.forecast.times.evidence import Reports
+from netsim.forecast.times.pooling import sums
 from netsim.forecast.times.samples import is_jam
 from netsim.forecast.times.surroundings import Surroundings
 from netsim.network.geometry import Shapes
@@ -52,10 +53,10 @@ def detect(
     standing: Bools = jammed & (reports.enter_s > cleared_s[reports.link])
     if not standing.any():
         return []
-    link, enter_s, seconds, vehicles, usual_s, age_s, from_probe = (c[standing] for c in reports)
+    link, enter_s, seconds, vehicles, usual_s, age_s, from_probe = reports.take(standing)
 
     def total(values: Floats | Bools) -> Floats:
-        return np.bincount(link, values, links)
+        return sums(link, values, links)
 
     # Any one vehicle may have stopped of its own accord, and an old report may no longer hold.
     witnesses = total(vehicles * 0.5 ** (age_s / HALF_LIFE_S))

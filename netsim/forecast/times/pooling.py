@@ -4,11 +4,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from netsim.core.arrays import Floats, Ints
+from netsim.core.arrays import Bools, Floats, Ints
 
 _STRENGTHS_S = 100 * 3.0 ** np.arange(-2, 10)
 _UNTESTED_STRENGTH_S = 10_000.0
 """For a level whose cells have no samples in both halves, such as weekdays in a single week."""
+
+
+def sums(group: Ints, values: Floats | Bools, groups: int = 0) -> Floats:
+    """By group: the sum of its values."""
+    return np.asarray(np.bincount(group, values, groups), np.float64)
 
 
 @dataclass(eq=False)
@@ -59,7 +64,7 @@ class Level:
         return float(best_s)
 
     def _sums(self, values: Floats) -> Floats:
-        return np.bincount(self.cell, values, self.factor.size).reshape(self.shape)
+        return sums(self.cell, values, self.factor.size).reshape(self.shape)
 
-    def _blurred(self, sums: Floats) -> Floats:
-        return sums if self.blur is None else self.blur @ sums
+    def _blurred(self, cells: Floats) -> Floats:
+        return cells if self.blur is None else self.blur @ cells

@@ -19,7 +19,7 @@ _SUNDAY = 6
 
 def fastest_s(network: Network) -> Floats:
     """By link: the least time that is believed, whatever the feeds say."""
-    return np.maximum(0.6 * network.links.free_time_s, LEAST_S)
+    return np.asarray(np.maximum(0.6 * network.links.free_time_s, LEAST_S))
 
 
 class WeekTime(NamedTuple):
@@ -68,7 +68,8 @@ class Profile:
         place = np.clip(when.second / KNOT_S - 0.5, 0, KNOTS - 1)
         before = np.minimum(place.astype(np.int64), KNOTS - 2)
         past = (place - before).astype(np.float32)[:, None]
-        knots, row = np.unique(when.day_type * KNOTS + before + [[0], [1]], return_inverse=True)
+        knot: Ints = when.day_type * KNOTS + before
+        knots, row = np.unique(np.stack([knot, knot + 1]), return_inverse=True)
         values = self.daily.reshape(-1, len(self.base_s))[knots].astype(np.float32)
         log = (1 - past) * values[row[0]] + past * values[row[1]]
         if self.weekly is not None:

@@ -31,7 +31,7 @@ class Samples(NamedTuple):
     """How many independent vehicles it is worth."""
 
     def take(self, rows: Ints | Bools | slice) -> "Samples":
-        return Samples(*(column[rows] for column in self))
+        return Samples._make(column[rows] for column in self)
 
     @classmethod
     def join(cls, *parts: "Samples") -> "Samples":
@@ -52,7 +52,7 @@ def temper(seconds: Floats, expected_s: Floats) -> Floats:
 
 
 def is_jam(seconds: Floats, usual_s: Floats) -> Bools:
-    return seconds > np.maximum(_JAM_RATIO * usual_s, usual_s + _ORDINARY_DELAY_S)
+    return np.asarray(seconds > np.maximum(_JAM_RATIO * usual_s, usual_s + _ORDINARY_DELAY_S))
 
 
 def whole_rows(traversals: Traversals) -> Bools:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim.core.arrays import Floats, Ints
+from netsim.forecast.times.pooling import sums
 from netsim.forecast.times.samples import temper
 from netsim.network.network import Network
 from netsim.observations.matching.matched import Matched, run_ends
@@ -36,8 +37,8 @@ class Speedometers(NamedTuple):
         first, last = run_ends(trips.trip[fixes.row])
         gap_s = np.where(first, 0, np.diff(fixes.time_s, prepend=0))
         step_s = np.minimum((gap_s + np.roll(gap_s, -1)) / (2 - (first | last)), _LONGEST_STEP_S)
-        seconds = np.bincount(fixes.row, step_s * np.isfinite(fixes.speed_ms), rows)
-        metres = np.bincount(fixes.row, step_s * np.nan_to_num(fixes.speed_ms), rows)
+        seconds = sums(fixes.row, step_s * np.isfinite(fixes.speed_ms), rows)
+        metres = sums(fixes.row, step_s * np.nan_to_num(fixes.speed_ms), rows)
         return cls(seconds, metres / np.maximum(network.links.length_m[trips.link], 1), trust)
 
     def take(self, rows: Ints) -> "Speedometers":

@@ -79,7 +79,7 @@ class Rides(NamedTuple):
         return rides.take(np.random.default_rng(_SEED).permutation(long))
 
     def take(self, rows: Ints | slice) -> "Rides":
-        return Rides(*(column[rows] for column in self))
+        return Rides._make(column[rows] for column in self)
 
     def split(self) -> tuple["Rides", "Rides"]:
         """Those to learn from, and those held back to judge by: none, if there are few."""

@@ -117,12 +117,8 @@ class _Fit:
     def __init__(
         self, network: Network, prior: Profile, samples: Samples, turn: Ints, clock: Clock
     ) -> None:
-        self.network, self.prior, self.samples, self.probed = (
-            network,
-            prior,
-            samples,
-            slice(len(turn)),
-        )
+        self.network, self.prior, self.samples = network, prior, samples
+        self.probed = slice(len(turn))
         links, turns, link = network.links, network.turns, samples.link
         when = WeekTime.of(samples.enter_s, clock)
         knot = (when.second // KNOT_S).astype(np.int32)
@@ -163,8 +159,10 @@ class _Fit:
         for level in filter(None, [self.simulated, static[0], daily[0], *static[1:]]):
             self.expected_s = level.refit(seconds, self.expected_s, vehicles, self.half)
         for _, level in self.turning:
-            columns = seconds, self.expected_s, vehicles, self.half
-            self.expected_s[self.probed] = level.refit(*(c[self.probed] for c in columns))
+            at = self.probed
+            self.expected_s[at] = level.refit(
+                seconds[at], self.expected_s[at], vehicles[at], self.half[at]
+            )
         for level in [self.weekly, *daily[1:]] if fine else []:
             self.expected_s = level.refit(seconds, self.expected_s, vehicles, self.half)
 
@@ -215,10 +213,8 @@ class _Fit:
         return rate.astype(np.float16)
 
     def link_spread(self) -> Floats | None:
-        link, seconds, expected_s = (
-            column[self.probed]
-            for column in (self.samples.link, self.samples.seconds, self.expected_s)
-        )
+        link, _, seconds, _ = self.samples.take(self.probed)
+        expected_s = self.expected_s[self.probed]
         if not len(link):
             return None
         squared = (temper(seconds, expected_s) / expected_s - 1) ** 2

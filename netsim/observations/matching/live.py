@@ -26,7 +26,7 @@ class Tracker:
         self._matcher, self._noise_m = matcher, noise_m
         self._receiver: Receiver | None = None
         self._waiting = _no_fixes()
-        self._pinned = np.empty(0, np.int32)
+        self._pinned: Ints = np.empty(0, np.int32)
         self._entered_s: Floats = np.empty(0)
         """With `_pinned`, by waiting fix: its settled link or -1, and when that was entered."""
 
@@ -98,5 +98,5 @@ def _settle(trips: Matched, silent_since_s: float) -> tuple[Bools, Ints]:
 
 
 def _no_fixes() -> Probes:
-    values = np.empty(0)
-    return Probes(np.empty(0, object), np.empty(0, np.int32), *[values] * 5, np.empty(0, np.bool_))
+    ids, vehicle, none = np.empty(0, object), np.empty(0, np.int32), np.empty(0)
+    return Probes(ids, vehicle, none, none, none, none, none, np.empty(0, np.bool_))

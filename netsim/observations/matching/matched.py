@@ -43,7 +43,7 @@ class Matched(Traversals):
     def take(self, kept: Bools) -> "Matched":
         """Some of the rows, with the fixes that lie on them."""
         on = kept[self.fixes.row]
-        fixes = Fixes(*(column[on] for column in self.fixes))
+        fixes = Fixes._make(column[on] for column in self.fixes)
         fixes = fixes._replace(row=np.cumsum(kept, dtype=np.int32)[fixes.row] - 1)
         return replace(self, **{name: getattr(self, name)[kept] for name in _COLUMNS}, fixes=fixes)
 
@@ -80,7 +80,7 @@ class Matched(Traversals):
                 column.resize(len(column) + len(values), refcheck=False)
                 column[len(column) - len(values) :] = values
             rows, trips = rows + len(starts), trips + int(starts.sum())
-        by_row = dict(zip(_COLUMNS, columns, strict=False))
+        by_row: dict[str, Any] = dict(zip(_COLUMNS, columns, strict=False))
         return replace(part, **by_row, fixes=Fixes(*columns[len(_COLUMNS) :]))
 
 

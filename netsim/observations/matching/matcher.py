@@ -125,8 +125,8 @@ class Matcher:
             nearest = self._locator.nearest(sample.lon, sample.lat, max_distance_m=80)
             distance_m = nearest.distance_m[nearest.link >= 0]
             # Half of a normal error is within 0.67 deviations; a side road is often nearer still.
-            noise_m = np.median(distance_m) / 0.6 if len(distance_m) >= 20 else Receiver().noise_m
-            noise_m = float(np.clip(noise_m, _LEAST_NOISE_M, _MOST_NOISE_M))
+            found_m = np.median(distance_m) / 0.6 if len(distance_m) >= 20 else Receiver().noise_m
+            noise_m = float(np.clip(found_m, _LEAST_NOISE_M, _MOST_NOISE_M))
         noise_m = _positive("The GPS noise", noise_m)
         receiver = Receiver(noise_m, self._follows_roads(sample, 4 * noise_m))
         for _ in range(_LEARNING_ROUNDS if len(sample.lon) >= LEAST_SAMPLE else 0):
@@ -157,10 +157,12 @@ class Matcher:
         noise_m, some = receiver.noise_m, take_fixes(probes, wave)
         starts, driving = _find_driving(
             some.vehicle.astype(np.int32),
-            *(np.array(column, np.float64) for column in (some.time_s, some.lon, some.lat)),
+            some.time_s.astype(np.float64),
+            some.lon.astype(np.float64),
+            some.lat.astype(np.float64),
             some.occupied.copy(),
             some.speed_ms > _WALKING_MS,
-            self._plane.metres(self._plane.lon + 1, self._plane.lat + 1),
+            np.array(self._plane.metres(self._plane.lon + 1, self._plane.lat + 1)),
             5 * noise_m,
             self.max_gap_s,
             self.parked_s,
@@ -275,7 +277,7 @@ def _find_driving(
     lat: Floats,
     occupied: Bools,
     moving: Bools,
-    degree_m: tuple[float, float],
+    degree_m: Floats,
     radius_m: float,
     max_gap_s: float,
     parked_s: float,

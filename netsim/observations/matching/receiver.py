@@ -43,13 +43,13 @@ class Receiver:
 
     def side_misfit(self, length_m: Floats, fraction: Floats) -> Floats:
         """The cost of lying on the rarer side of a junction."""
-        return np.maximum(-self.lean * self._side(length_m, fraction), 0)
+        return np.asarray(np.maximum(-self.lean * self._side(length_m, fraction), 0))
 
     def progress(self, length_m: Floats, fraction: Floats, signalled: Bools) -> Floats:
         """The share of its time on the link that a vehicle seen here has spent, on average."""
         if self.progress_by_stretch is None:
             return fraction
-        return self.progress_by_stretch[self._stretch(length_m, fraction, signalled)]
+        return np.asarray(self.progress_by_stretch[self._stretch(length_m, fraction, signalled)])
 
     def _side(self, length_m: Floats, fraction: Floats) -> Floats:
         """1 just before a junction, -1 just after one, and 0 elsewhere."""
