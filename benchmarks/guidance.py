@@ -13,8 +13,8 @@ from netsim.guidance.loop.savings import Savings
 from netsim.report.guidance import savings_figure, savings_table
 
 PLOT = ROOT / "docs" / "closed-loop.png"
-OTHER_CRASHES = {"Pohjoisesplanadi": "166564262f0", "Lönnrotinkatu": "211958287f0"}
-PASSES, OTHER_DAYS = 0.6, 6
+OTHER_CRASHES = {"Pohjoisesplanadi": "166564262f0", "Mannerheimintie": "76354127f0"}
+PASSES, OTHER_DAYS = 0.6, 4
 
 
 def everyone_guided(loop, link_id):
@@ -45,13 +45,15 @@ def verdicts(guidance):
         for group in ("guided", "others", "all")
         if getattr(case, f"{group}_s") < 0
     ]
-    yield "Guidance loses time on average for " + (", ".join(hurt) or "no group in any case") + "."
+    yield (
+        f"On average these lose time: {', '.join(hurt)}." if hurt else "No group loses on average."
+    )
     days = guidance.days().pivot(index=["share", "replication"], columns="advice", values="all_s")
     for one, other in (("forecast", "current"), ("spread", "forecast")):
         gain = (days[one] - days[other]).groupby("share").agg(["mean", "sem"])
         clear = gain[gain["mean"].abs() > 2 * gain["sem"]]["mean"]
         said = ", ".join(f"{gain_s:+.1f} s at {share:.0%}" for share, gain_s in clear.items())
-        yield f"For all drivers, `{one}` against `{other}` saves: {said or 'no clear difference'}."
+        yield f"The saving of all drivers under `{one}`, less `{other}`: {said or 'none clear'}."
 
 
 def main():
@@ -60,7 +62,7 @@ def main():
     summary, spent_s = guidance.summary(), time.process_time() - began
     section.text(
         "`netsim guide guidance`: simulated traffic on the map of central Helsinki, with a crash "
-        f"on Mannerheimintie. Of {summary['trips']:,.0f} trips the mean takes "
+        f"on Lönnrotinkatu. Of {summary['trips']:,.0f} trips the mean takes "
         f"{summary['unguided_trip_s']:.0f} s without guidance. The table has the seconds saved a "
         f"trip, ± a 95% interval over {summary['replications']} days. The run took {spent_s:.0f} s "
         "of CPU."

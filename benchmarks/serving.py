@@ -152,7 +152,7 @@ def difference(served, saved):
     """The largest gap between two forecast tables, relative where a value is above one."""
     assert list(served.columns) == list(saved.columns)
     for name in ("link_id", "issued", "time"):
-        assert (served[name].to_numpy() == saved[name].to_numpy()).all()
+        assert (served[name].array == saved[name].array).all()
     a, b = (
         np.nan_to_num(t.select_dtypes("number").to_numpy(float), nan=-1) for t in (served, saved)
     )

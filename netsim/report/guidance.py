@@ -8,6 +8,7 @@ import pandas as pd
 from netsim.api.guide import Guidance
 from netsim.core.arrays import Floats
 from netsim.core.clock import time_of
+from netsim.guidance.loop.savings import LOSS_S
 from netsim.network.geometry import Shapes
 from netsim.report.charts import PALETTE, new_figure
 from netsim.report.page import Page
@@ -39,7 +40,9 @@ def savings_table(guidance: Guidance) -> pd.DataFrame:
     columns = {"Advice": savings.advice.map(_ADVICE), "Guided": savings.share.map("{:.0%}".format)}
     for group, name in _GROUPS.items():
         columns[name] = list(map(seconds, savings[f"{group}_s"], savings[f"{group}_high_s"]))
-    return pd.DataFrame(columns | {"Diverted": savings.diverted_share.map("{:.1%}".format)})
+    columns["Diverted"] = savings.diverted_share.map("{:.1%}".format)
+    columns[f"Lose over {LOSS_S:g} s"] = savings.worse_off_share.map("{:.1%}".format)
+    return pd.DataFrame(columns)
 
 
 def savings_figure(guidance: Guidance) -> "Figure":

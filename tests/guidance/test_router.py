@@ -82,6 +82,25 @@ def test_a_point_on_a_road_that_is_cut_off_moves_to_the_network_nearby():
         router.route("y-z", "a-b")
 
 
+def test_a_point_beyond_the_maps_edge_moves_as_far_as_its_radius():
+    stub = {"y": (100, -700), "z": (200, -700)}
+    router = router_of(from_edges(SQUARE | stub, ["ab", "bc", "cd", "da", "yz"]))
+    assert way(router.route(at(150, -700), at(300, 150))) == "abc"
+    with pytest.raises(NoRouteError):
+        router.route(Position(*at(150, -700), radius_m=500), at(300, 150))
+
+
+def test_a_given_path_is_timed_and_drawn_like_the_route_that_drives_it():
+    router = router_of(fork(), fork_seconds(bd=[80, 90]), extra_s=10.0)
+    route = router.route(at(-150, 0), at(850, 0))
+    leg = router.along(route.links, 0.75, 0.5)
+    assert (leg.seconds, leg.metres) == pytest.approx((route.seconds, route.metres), rel=1e-4)
+    np.testing.assert_allclose(leg.geometry, route.geometry, atol=1e-7)
+    for wrong in (([],), ([99],), ([0], 0.6, 0.4)):
+        with pytest.raises(InputError):
+            router.along(*wrong)
+
+
 def test_a_link_is_reached_through_its_copy_where_a_restriction_needs_one():
     positions = {"s": (-300, 0), "r": (0, -300), "a": (0, 0), "b": (300, 0)}
     edges, turns = ["sa", "ra", "ab", "ab"], [(0, 2), (1, 3)]

@@ -44,7 +44,7 @@ def test_a_batch_counts_once_however_it_is_sent_again(serve):
     for again in (
         f"link_id,time,count\n0-1,{minutes(-5)},7\n",
         "\ufeffsensor_id;time;count\r\n0-1;2026-05-12 07:55;7\r\n",
-        json.dumps(count(time="2026-05-12T04:55:00Z", vehicles=8)),
+        "\ufeff" + json.dumps(count(time="2026-05-12T04:55:00Z", vehicles=8)),
     ):
         assert tally(http.post("/v1/counts", content=again)) == [0, 1, 0]
     assert counted(service, http) == [9, 7]

@@ -7,6 +7,8 @@ import numpy as np
 from netsim.core.arrays import Bools, Floats
 from netsim.guidance.loop.day import Day
 
+LOSS_S = 30.0
+
 
 class Savings(NamedTuple):
     """Means over vehicles. A saving below zero is a loss, and that of an empty group is NaN."""
@@ -19,6 +21,8 @@ class Savings(NamedTuple):
     unguided_trip_s: float
     """The mean trip when nobody is guided."""
     diverted_share: float
+    worse_off_share: float
+    """Those who lose over `LOSS_S`, whatever the mean."""
     unfinished_share: float
 
     @classmethod
@@ -37,5 +41,6 @@ class Savings(NamedTuple):
             trip_s=mean(day.seconds),
             unguided_trip_s=mean(without.seconds),
             diverted_share=mean(day.diverted),
+            worse_off_share=mean(saved_s < -LOSS_S),
             unfinished_share=mean(~day.finished),
         )

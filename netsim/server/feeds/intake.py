@@ -1,5 +1,6 @@
 """The one way in: every batch, posted or dropped in a folder, is read, checked and stored here."""
 
+from codecs import BOM_UTF8
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,7 +52,7 @@ class JsonRows:
     def frame(self) -> pd.DataFrame:
         """Every value as text, so that it is read by the rules of a CSV cell."""
         try:
-            parsed = orjson.loads(self.data.removeprefix(b"\xef\xbb\xbf"))
+            parsed = orjson.loads(self.data.removeprefix(BOM_UTF8))
         except orjson.JSONDecodeError as error:
             raise InputError(f"The batch is not JSON ({error}). Send a list of objects.") from None
         rows = [r if isinstance(r, dict) else {} for r in _as_list(parsed)]

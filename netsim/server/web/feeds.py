@@ -1,6 +1,7 @@
 """POST /v1/counts, /v1/probes, /v1/incidents and /v1/events."""
 
 import secrets
+from codecs import BOM_UTF8
 from dataclasses import asdict
 from typing import Annotated, Any
 
@@ -61,7 +62,8 @@ def _add_route(feed: Feed) -> None:
         """Answers once the rows are on the disk. Sending a batch again is harmless."""
         body = await _body(request)
         # curl calls whatever it sends a form, so the content decides too.
-        is_json = "json" in request.headers.get("content-type", "") or body.lstrip()[:1] in b"[{"
+        first = body.removeprefix(BOM_UTF8).lstrip()[:1]
+        is_json = "json" in request.headers.get("content-type", "") or first in (b"[", b"{")
         source = JsonRows(body) if is_json else Upload("the batch", body)
         try:
             receipt: Receipt = await request.app.state.writer.run(
@@ -70,8 +72,8 @@ def _add_route(feed: Feed) -> None:
         except InputError as error:
             raise Refusal("InvalidBatch", str(error)) from None
         if receipt.rejected and not receipt.stored + receipt.repeated:
-            first = receipt.bad_rows[0]
-            text = f"No row can be used. Row {first.row}, column {first.column}: {first.problem}"
+            bad = receipt.bad_rows[0]
+            text = f"No row can be used. Row {bad.row}, column {bad.column}: {bad.problem}"
             return json_response({"code": "InvalidBatch", "message": text, **asdict(receipt)}, 400)
         return json_response(receipt)
 
