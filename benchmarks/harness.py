@@ -41,6 +41,13 @@ def netsim(*arguments):
     return json.loads(out) | {"command": cost}
 
 
+def saved_model(scenario, folder):
+    """The model that an earlier benchmark left in a folder, or else a new one there."""
+    if not (folder / "model").exists():
+        netsim("calibrate", scenario, "--out", folder / "model")
+    return folder / "model"
+
+
 def peer(script, *arguments):
     """What one of the peers' scripts prints, with the whole command's cost under `command`."""
     out, cost = measure(PEER_PYTHON, SHARED / "peers" / script, *arguments)

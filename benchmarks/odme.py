@@ -40,12 +40,15 @@ def estimated(prior, truth, counted):
     job = Job(threads=1)
     with tempfile.TemporaryDirectory() as folder:
         trips = Path(folder) / "trips.csv"
-        prior.assign(trips=24 * prior["trips"], start="00:00", end="24:00").to_csv(trips, index=False)
-        inputs = Inputs(load_scenario({"network": {"path": FOLDER}, "demand": {"trips": trips}}), job)
+        day = prior.assign(trips=24 * prior["trips"], start="00:00", end="24:00")
+        day.to_csv(trips, index=False)
+        scenario = load_scenario({"network": {"path": FOLDER}, "demand": {"trips": trips}})
+        inputs = Inputs(scenario, job)
         network, demand, clock = inputs.network, inputs.demand, inputs.clock
     count = np.tile(truth[counted], (24, 1)).astype(np.float32)
     monday_s = int(clock.instant("2026-05-04"))
-    counts = Counts(network.links.id[counted], counted, np.ones(len(counted)), monday_s, 3600, count)
+    ids, all_lanes = network.links.id[counted], np.ones(len(counted))
+    counts = Counts(ids, counted, all_lanes, monday_s, 3600, count)
     fitted = estimate(network, demand, counts, clock=clock, days=[DayType.WEEKDAY], job=job)
     return fitted.usual.count[DayType.WEEKDAY].mean(axis=0)
 

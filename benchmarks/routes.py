@@ -3,7 +3,6 @@
 The city's model is that of `benchmarks.city`, or the one named on the command line.
 """
 
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -19,7 +18,7 @@ from benchmarks.section import Section
 from netsim.network.connectivity import main_component
 from netsim.network.geometry import Plane, link_midpoints
 
-CITY, CITY_MODEL = DATA / "city", ROOT / "out" / "city" / "model"
+CITY = DATA / "city"
 JOB = netsim.Job(threads=1)
 EIGHT_S = 1_779_264_000
 RANDOM_TRIPS, SINGLE_TRIPS, ROUNDS = 600, 1000, 2
@@ -150,7 +149,8 @@ def other_map(name, path, scratch):
     return row(name, router, preprocess_s, *race(router, queries, scratch, scratch))
 
 
-def main(model=CITY_MODEL):
+def main():
+    model = harness.saved_model(CITY, ROOT / "out" / "city")
     section = Section("routes", "The speed of routes")
     section.text(
         "CPU time on one thread. netsim's route is time-dependent, and its time is all of "
@@ -159,8 +159,6 @@ def main(model=CITY_MODEL):
         "turns. On the city, whose traffic is synthetic, the ends of its 10,000 trips leave at the "
         "issue times of the scorer's routes, through the calibrated model's forecasts."
     )
-    if not Path(model).exists():
-        harness.netsim("calibrate", CITY, "--out", model)
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         rows = [city(section, model, scratch)]
@@ -181,4 +179,4 @@ def main(model=CITY_MODEL):
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

@@ -1,7 +1,6 @@
 """The live service on the city: load, crashes, a replayed day and a replayed week."""
 
 import io
-import sys
 import tempfile
 import threading
 import time
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 import psutil
 
-from benchmarks.harness import DATA, netsim
+from benchmarks.harness import DATA, ROOT, netsim, saved_model
 from benchmarks.section import Section
 from benchmarks.serving import (
     Served,
@@ -32,8 +31,8 @@ KILLS = 20
 DAY_SPEED, WEEK_SPEED = 2000, 6000
 
 
-def main(model=None):
-    """`model` is a saved model of the city. Without one, the city is calibrated first."""
+def main():
+    model = saved_model(CITY, ROOT / "out" / "city")
     section = Section("service", "The live service")
     section.text(
         "On the test city, whose traffic is synthetic: 16,120 links, 2,579 detectors and 2% of "
@@ -41,8 +40,6 @@ def main(model=None):
     )
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        if model is None:
-            netsim("calibrate", CITY, "--out", model := folder / "model")
         for experiment in (under_load, killed, replayed_day, replayed_week):
             experiment(section, model, folder)
     section.publish()
@@ -161,4 +158,4 @@ def replayed_week(section, model, folder):
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

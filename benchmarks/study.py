@@ -1,9 +1,5 @@
-"""Abadi's Monte Carlo experiment on the test city: its cost, and its result beside the paper's.
+"""Abadi's Monte Carlo experiment on the test city: its cost, and its result beside the paper's."""
 
-A model of the city's `detectors-only.toml` may be named as an argument, to save calibrating one.
-"""
-
-import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -13,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks.harness import DATA, netsim
+from benchmarks.harness import DATA, ROOT, netsim, saved_model
 from benchmarks.section import Section
 from netsim import Study
 
@@ -96,7 +92,8 @@ def percent(value, error):
     return f"{100 * value:.1f}% ± {100 * error:.1f}"
 
 
-def main(model=None):
+def main():
+    model = saved_model(CITY / "detectors-only.toml", ROOT / "out" / "flows")
     section = Section("study", "Monte Carlo studies")
     section.text(
         "Abadi's experiment on San Francisco's map, with synthetic traffic and detectors only. The "
@@ -104,13 +101,10 @@ def main(model=None):
     )
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        if model is None:
-            model = folder / "model"
-            netsim("calibrate", CITY / "detectors-only.toml", "--out", model)
         sensitivities(section, model, folder)  # First, so that it leaves the kernels compiled.
         cost(section, model, folder)
     section.publish()
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

@@ -1,6 +1,7 @@
 """Names for arrays, and the few operations on them that every predictor needs."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
@@ -13,9 +14,14 @@ Bools: TypeAlias = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile a hot loop on first use, and keep the machine code on disk."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    # With no folder to write to, neither the package's nor the user's, each run compiles anew.
+    if hasattr(compiled, "enable_caching"):  # A plain function has none: NUMBA_DISABLE_JIT.
+        with suppress(RuntimeError):
+            compiled.enable_caching()
+    return cast(Function, compiled)
 
 
 def as_counts(counts: ArrayLike) -> Floats:

@@ -7,17 +7,13 @@ Numba's cache notices a change only in a kernel's own file. After editing a kern
 files' kernels call, run `make clean-kernels`.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import cast
 
 import numba
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from predictors.arrays import Function, kernel
 
-
-def kernel(function: Function) -> Function:
-    """Compile on first use, and keep the machine code on disk."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+__all__ = ["bare_kernel", "inline", "kernel"]
 
 
 def inline(function: Function) -> Function:
@@ -27,5 +23,4 @@ def inline(function: Function) -> Function:
 
 def bare_kernel(function: Function) -> Function:
     """A kernel that makes no arrays, and so is spared the atomic counting of references to them."""
-    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
-    return cast(Function, compiled)
+    return kernel(function, _nrt=False)

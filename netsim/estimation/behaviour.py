@@ -189,8 +189,8 @@ def refit(
         # Square roots even out the errors of large and small counts.
         root = np.sqrt(made + floor)
         miss, slope = np.sqrt(totals.count + floor) - root, slope / (2 * root[:, None])
-        weight = _robust_weights(miss, totals.variance / (4 * (totals.count + floor)), root)
-        both = whiten(np.column_stack([miss, slope]) * np.sqrt(weight)[:, None])
+        variance = _robust_variance(miss, totals.variance / (4 * (totals.count + floor)), root)
+        both = whiten(np.column_stack([miss, slope]), variance)
         miss, slope = both[:, 0], both[:, 1:]
         curvature = precision + slope.T @ slope
         step = _bounded_step(curvature, pull + slope.T @ miss, least)
@@ -207,30 +207,36 @@ def refit(
 
 def _whitener(
     network: Network, link: Ints, passes: sparse.csr_array, flow: Floats
-) -> Callable[[Floats], Floats]:
-    """Makes the rows of `[count, any]` independent, so that detectors in a row speak only once."""
-    districts, factors = detector_districts(network, link), []
+) -> Callable[[Floats, Floats], Floats]:
+    """Makes the rows of `[count, any]` independent, so that detectors in a row speak only once.
+
+    The function takes that table and each count's variance. Whatever a count has beyond the least
+    variance is its own: were that shared too, one faulty detector would move its whole road.
+    """
+    districts, correlations = detector_districts(network, link), []
     for rows in districts:
         shared = shared_flow(sparse.csr_array(passes[rows].T), flow)
         root = np.sqrt(np.diag(shared) + 1e-9, dtype=np.float32)
-        correlation = (_SHARED * shared / root / root[:, None]).astype(np.float32)
-        np.fill_diagonal(correlation, 1)
-        factors.append(linalg.cholesky(correlation, lower=True))
+        correlations.append((_SHARED * shared / root / root[:, None]).astype(np.float32))
 
-    def whiten(table: Floats) -> Floats:
-        parts = (
-            linalg.solve_triangular(factor, table[rows].astype(np.float32), lower=True)
-            for rows, factor in zip(districts, factors, strict=True)
-        )
-        return np.vstack([*parts], dtype=np.float64)
+    def whiten(table: Floats, variance: Floats) -> Floats:
+        parts = []
+        for rows, correlation in zip(districts, correlations, strict=True):
+            covariance = correlation * np.float32(variance.min())
+            np.fill_diagonal(covariance, variance[rows])
+            factor = linalg.cholesky(covariance, lower=True, overwrite_a=True)
+            parts.append(
+                linalg.solve_triangular(factor, table[rows].astype(np.float32), lower=True)
+            )
+        return np.vstack(parts, dtype=np.float64)
 
     return whiten
 
 
-def _robust_weights(miss: Floats, noise: Floats, root: Floats) -> Floats:
-    """One over each count's variance, lowered as Student's t would for those far out."""
+def _robust_variance(miss: Floats, noise: Floats, root: Floats) -> Floats:
+    """Each count's variance, raised as Student's t would for those far out."""
     typical = max((1.48 * np.median(np.abs(miss))) ** 2, (0.03 * root.mean()) ** 2)
-    return np.asarray(5 / (4 * (typical + noise) + miss**2))
+    return np.asarray((4 * (typical + noise) + miss**2) / 5)
 
 
 def _bounded_step(curvature: Floats, pull: Floats, least: Floats) -> Floats:

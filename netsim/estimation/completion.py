@@ -83,7 +83,7 @@ class Completion:
             slack = sparse.diags_array(_SOFT_SLACK * size, format="csr")
         else:
             variances = _OWN_NOISE * size[link], _MEMORY_LINKS * size
-            slack = _choices(from_link, to_link, ratios, size)
+            slack = _choices(from_link, to_link, ratios, flow, size)
         return cls(from_link, to_link, ratios, expected, link, sensed, *variances, held, slack)
 
     def complete(self, ratios: Floats | None = None, sensed: Floats | None = None) -> Floats:
@@ -158,7 +158,9 @@ class Completion:
         return self.__dict__ | {"_solver": []}  # A copy, or another process, makes its own.
 
 
-def _choices(from_link: Ints, to_link: Ints, ratios: Floats, flow: Floats) -> sparse.csr_array:
+def _choices(
+    from_link: Ints, to_link: Ints, ratios: Floats, flow: Floats, size: Floats
+) -> sparse.csr_array:
     """The slack of drivers who each choose at random: to take a turn, to stop, or to set off.
 
     One more vehicle on a turn is one fewer on the others, so a junction creates no vehicles.
@@ -166,8 +168,9 @@ def _choices(from_link: Ints, to_link: Ints, ratios: Floats, flow: Floats) -> sp
     links = len(flow)
     passing = sparse.csc_array((ratios, (to_link, from_link)), (links, links))
     turning = sparse.eye_array(links, format="csc")[:, to_link] - passing[:, from_link]
-    stopping = np.maximum(1 - np.bincount(from_link, ratios, links), 0) * flow
-    starting = np.maximum(flow - passing @ flow, 1e-3 * flow)
+    stopping = np.maximum(1 - np.bincount(from_link, ratios, links), 0) * size
+    # Trips may start where they usually do, and on links that are usually all but empty.
+    starting = np.maximum(flow - passing @ flow, np.maximum(size - 2 * flow, 1e-3 * size))
     ways = sparse.hstack([turning, -passing, sparse.eye_array(links)])
-    vehicles = np.concatenate([ratios * flow[from_link], stopping, starting])
+    vehicles = np.concatenate([ratios * size[from_link], stopping, starting])
     return sparse.csr_array(ways @ sparse.diags_array(np.sqrt(vehicles)))

@@ -23,7 +23,7 @@ from netsim.network.network import Network
 from netsim.paths.routes import Routes
 
 _PRICED_ORIGINS = 200
-_UNROUTED = 0.03
+_UNROUTED = 0.003
 """The part of a count's departure from the prior that is its own, and that no route explains."""
 _LEAST_SPREAD = 0.002
 """As a share of the period's mean count."""

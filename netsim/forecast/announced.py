@@ -1,19 +1,27 @@
 """The closures and works that a scenario announces, which every forecast of its model heeds."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from netsim.core.arrays import Ints
 from netsim.core.clock import DAY_S, Clock
+from netsim.core.errors import InputError
 from netsim.core.job import Job
+from netsim.core.settings import Settings
+from netsim.core.toml import parse_settings
 from netsim.network.network import Network
 from netsim.supply.changes import describe, link_changes
 from netsim.supply.conditions import LinkChange
 from netsim.supply.settings import Change
+
+
+class _Entries(Settings):
+    changes: tuple[Change, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +44,16 @@ class Announced:
                 job.note("warning", "changes", text)
         on_roads = link_changes(network, [change for change in changes if change.on_roads])
         return cls(on_roads, date and date.isoformat())
+
+    @classmethod
+    def daily(cls, network: Network, entries: Sequence[Mapping[str, Any]]) -> "Announced":
+        """From entries with the keys of `[[changes]]`, which hold on any day."""
+        changes = parse_settings(_Entries, {"changes": entries}, origin="The changes").changes
+        if not all(change.on_roads for change in changes):
+            raise InputError(
+                "A forecast takes only changes to roads. For crowds use `with_events`."
+            )
+        return cls(link_changes(network, changes))
 
     def between(self, issued_s: Ints, horizon_s: float, clock: Clock) -> list[LinkChange]:
         """Those that forecasts issued at these instants may meet, timed as instants."""

@@ -1,6 +1,6 @@
 """The calibrated model: what `calibrate` saves, and what forecasts and routes start from."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -80,7 +80,7 @@ class Model:
         *,
         counts: Any = None,
         probes: Any = None,
-        changes: Sequence[LinkChange] = (),
+        changes: Sequence[Mapping[str, Any] | LinkChange] = (),
         horizon_min: int = 60,
         completion: Form | None = None,
         constraints: Callable[[Any], Iterable[Any]] | None = None,
@@ -89,8 +89,8 @@ class Model:
         """Forecast every link from each issue time in `at`, using only records that ended by it.
 
         `counts` and `probes` are the live feeds: each a file, a pattern, a list or a DataFrame.
-        Without them the forecast is that of a usual day. `changes` are closures and incidents
-        beyond those that the scenario announced, timed in seconds since 1970.
+        Without them the forecast is that of a usual day. `changes` are closures and works beyond
+        those that the scenario announced, each with the keys of `[[changes]]`.
 
         `completion` is "default", "soft" or "hard", in place of the scenario's. `constraints` is
         given the cvxpy variable of one slot's counts, by link, and returns constraints on it.
@@ -102,7 +102,7 @@ class Model:
         slots = -int(-60 * horizon_min // SLOT_S)
         with job.stage("live feeds"):
             counts, probes = self.live_counts(counts, job), self.live_probes(probes, job)
-        changes = [*self.announced.between(issued_s, slots * SLOT_S, self.clock), *changes]
+        timed = self._timed(changes, issued_s, slots * SLOT_S)
 
         flows = None
         if self.flows is not None:
@@ -112,7 +112,7 @@ class Model:
                     counts,
                     issued_s,
                     slots,
-                    changes=changes,
+                    changes=timed,
                     form=completion,
                     constraints=constraints,
                     clock=self.clock,
@@ -126,7 +126,7 @@ class Model:
                 flows,
                 issued_s,
                 slots,
-                changes=changes,
+                changes=timed,
                 clock=self.clock,
                 job=job,
             )
@@ -199,6 +199,16 @@ class Model:
         if self.flows is None:
             raise InputError("A bare map has no traffic. Make a model with `netsim calibrate`.")
         return self.flows
+
+    def _timed(
+        self, changes: Sequence[Mapping[str, Any] | LinkChange], issued_s: Ints, horizon_s: int
+    ) -> list[LinkChange]:
+        """These changes and the scenario's, at the instants when the forecasts may meet them."""
+        timed = [change for change in changes if isinstance(change, LinkChange)]
+        entries = [change for change in changes if not isinstance(change, LinkChange)]
+        for announced in (self.announced, Announced.daily(self.network, entries)):
+            timed += announced.between(issued_s, horizon_s, self.clock)
+        return timed
 
     def _issue_times(self, at: AnyTime | Iterable[AnyTime]) -> Ints:
         times = at if isinstance(at, Iterable) and not isinstance(at, str) else [at]

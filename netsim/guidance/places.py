@@ -82,7 +82,7 @@ class Snapper:
         return [self.stand(place, allowed, leaving=i == 0) for i, place in enumerate(places)]
 
     def on_mainland(self, place: Place, stand: Stand, allowed: Bools | None) -> Stand:
-        """A point's spots on the well-connected roads within its radius, if it has any; else `stand`.
+        """A point's spots on the well-connected roads within its radius, or else `stand`.
 
         The nearest road may be a yard with no way in, or a one-way street cut by the map's edge.
         """

@@ -9,7 +9,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import netsim
-from netsim.supply.conditions import LinkChange
 from tests.estimation.builders import DAY_SLOTS, JOB, MONDAY_S
 from tests.network.builders import PLANE, grid
 
@@ -123,7 +122,7 @@ def test_a_silent_detector_follows_the_others_until_it_returns(world, model):
 def test_a_closure_empties_its_link_and_fills_the_way_round(model):
     plain = forecast(model).count[0]
     link = int(plain.sum(axis=0).argmax())
-    closure = LinkChange(np.array([link]), NOON_S + 1800, NOON_S + 9000, closed=True)
+    closure = {"links": [TOWN.links.id[link]], "closed": True, "start": "12:30", "end": "14:30"}
     made = forecast(model, changes=[closure])
     count = made.count[0]
     assert_allclose(count[:6], plain[:6], rtol=1e-5)
@@ -133,6 +132,19 @@ def test_a_closure_empties_its_link_and_fills_the_way_round(model):
     place = TOWN.links.tail % 5 if abs(step[link]) == 1 else TOWN.links.tail // 5
     beside = (step == step[link]) & (place == place[link]) & (np.arange(len(step)) != link)
     assert 0.4 < (count - plain)[6:, beside].sum() / plain[6:, link].sum() <= 1.05
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"demand_factor": 2}, "only changes to roads"),
+        ({"links": ["nowhere"], "closed": True}, "nowhere"),
+        ({"street": "A", "close": True}, "Did you mean `closed`"),
+    ],
+)
+def test_a_change_that_a_forecast_cannot_take_is_refused(model, change, message):
+    with pytest.raises(netsim.InputError, match=message):
+        forecast(model, changes=[change])
 
 
 def match(start="2026-05-08T13:00"):

@@ -116,14 +116,14 @@ def test_times_intervals_and_chances(http):
 
 
 def test_a_table_marks_or_estimates_what_cannot_be_reached(http):
-    points = path(*CORNER, (2000, 100))
+    points = path(*CORNER, (2500, 100))
     answer = ask(http, "table", points, sources="0", destinations="1;2", scale_factor=2)
     assert answer["durations"] == [[pytest.approx(60, abs=0.2), None]]
     assert "distances" not in answer
     assert [end["name"] for end in answer["destinations"]] == ["Abbey Lane", "Island Road"]
     guessed = ask(http, "table", points, sources="0", fallback_speed=10)
     assert guessed["fallback_speed_cells"] == [[0, 2]]
-    assert guessed["durations"][0][2] == pytest.approx(190.3, abs=0.5)
+    assert guessed["durations"][0][2] == pytest.approx(240.3, abs=0.5)
 
 
 def test_nearest_is_sorted_by_distance(http):
@@ -160,7 +160,7 @@ def test_a_long_silence_splits_a_trace_unless_gaps_are_ignored(http):
         (f"/table/v1/car/{TRIP};13.4,52.5", "NoSegment"),
         ("/nearest/v1/car/0,0", "NoSegment"),
         (f"/route/v1/car/{path((150, 150), (0, 0))}?radiuses=50;", "NoSegment"),
-        (f"/route/v1/car/{path((100, 0), (2000, 100))}", "NoRoute"),
+        (f"/route/v1/car/{path((100, 0), (2500, 100))}", "NoRoute"),
         ("/match/v1/car/0,0;0,0.001", "NoMatch"),
         ("/route/v1/car", "InvalidUrl"),
         (f"/drive/v1/car/{TRIP}", "InvalidService"),

@@ -18,11 +18,14 @@ ZONE = "Europe/Helsinki"
 
 
 def town():
-    """Five by five junctions, 300 m apart, numbered from the south-west; and an island."""
+    """Five by five junctions, 300 m apart, numbered from the south-west; and an island.
+
+    The island is too far off for a point on it to be moved to the town.
+    """
     positions = {i: (300 * (i % 5), 300 * (i // 5)) for i in range(25)}
     streets = {(i, i + 1): EASTWARD[i // 5] for i in range(25) if (i + 1) % 5}
     streets |= {(i, i + 5): NORTHWARD[i % 5] for i in range(20)}
-    positions |= {25: (2000, 0), 26: (2000, 300)}
+    positions |= {25: (2500, 0), 26: (2500, 300)}
     streets[25, 26] = "Island Road"
     names = [name for name in streets.values() for _ in range(2)]
     return from_edges(positions, list(streets), two_way=True, name=names)

@@ -1,0 +1,10 @@
+from .dispersion import overdispersion as overdispersion
+from .intervals import count_interval as count_interval
+from .predictor import Prediction as Prediction
+from .predictor import Predictor as Predictor
+from .registry import make as make
+from .registry import names as names
+from .speeds.forecaster import SPEED_METHODS as SPEED_METHODS
+from .speeds.forecaster import SpeedForecaster as SpeedForecaster
+from .speeds.reports import Reports as Reports
+from .timeline import Timeline as Timeline
