@@ -18,7 +18,8 @@ NAMES = (
     *("routes", "guidance", "assign", "simulate", "study", "service"),
     *("maps", "readers", "scale", "start"),
 )
-"""In the page's order. `routes`, `study` and `service` use the models that `city` and `flows` save."""
+"""In the page's order. `routes`, `study` and `service` reuse the models that
+`city` and `flows` save."""
 INTRODUCTION = """# Results
 
 `make bench` writes this page. It needs the reference data, the scorer and the peers' scripts in a

@@ -24,7 +24,8 @@ def main():
         f"""The model learns from two weeks of San Francisco's taxis in 2008, on today's map: a fix
         about every minute, no speed or heading, and no detectors. It then times {len(rides):,}
         later rides from their ends and departure, without a live feed. LightGBM's figure, for the
-        same rides and inputs, comes with the data and is not measured again here."""
+        same rides and inputs, comes with the data and is not measured again here. The defaults were
+        developed with these rides in view."""
     )
     beside = "aim 15%; the target is LightGBM's"
     section.figure("MAPE", scores["mape_pct"], "%", at_most=LIGHTGBM_MAPE, beside=beside)

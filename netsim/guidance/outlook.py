@@ -75,10 +75,11 @@ class Outlook:
             ahead = (np.maximum(slots, 0) * SLOT_S + SLOT_S // 2) // self.forecast.slot_s
             ahead = ahead[ahead < self.forecast.slots]
             seconds[: len(ahead)] = self.forecast.travel_time_s[issue, ahead]
+        middles_s = origin_s + (slots + 0.5) * SLOT_S
+        if (habits := self.atlas.spread.habits) is not None:
+            hours = habits.hours(middles_s, model.clock)
+            seconds = habits.applied(seconds, hours, model.network.links.length_m)
         seconds *= self.atlas.spread.scale
-        if self.atlas.spread.link_scale is not None:
-            seconds *= self.atlas.spread.link_scale
         if self.speeds is not None:
-            middles_s = origin_s + (slots + 0.5) * SLOT_S
             self.speeds.overwrite(seconds, middles_s, model.network, model.clock)
         return self.atlas.pathfinder.timetable(TravelTimes(start_s, SLOT_S, seconds))

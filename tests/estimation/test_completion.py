@@ -77,7 +77,13 @@ def test_what_one_branch_of_a_fork_gains_the_other_loses():
     _, approach, left, right, _, beyond = problem.complete()[0]
     assert left + right == pytest.approx(approach, abs=0.1)
     assert right == pytest.approx(beyond, abs=0.1)
-    assert left > 62 > 52 > right
+    # On paper: the detectors lift every link by a fifth, to 120, 60 and 60. Trips then start with
+    # a variance of 100 and turn with one of 25, and a detector's own variance is its usual flow.
+    passes = np.array([[1, 0], [0.5, 1], [0.5, 1]])
+    noise, surprise = np.array([100, 50, 50]), np.array([-20, 10, 10])
+    curvature = np.diag([1 / 100, 1 / 25]) + passes.T / noise @ passes
+    started, turned = np.linalg.solve(curvature, passes.T / noise @ surprise)
+    assert_allclose([left, right], 60 + started / 2 + np.array([turned, -turned]), atol=1)
 
 
 @pytest.mark.parametrize("form", FORMS)

@@ -295,7 +295,7 @@ def test_new_trips_fall_in_the_routers_interval_nine_times_in_ten(town):
     assert 0.85 < np.mean((answers.seconds_low <= real_s) & (real_s <= answers.seconds_high)) < 0.95
 
 
-def test_link_scales_learn_what_trips_take_beyond_their_links_times():
+def test_habits_learn_what_trips_take_beyond_their_links_times():
     road, rng = line(12), np.random.default_rng(0)
     start = rng.uniform(0, 2400, 7000)
     end = start + rng.uniform(600, 1200, 7000)
@@ -308,8 +308,10 @@ def test_link_scales_learn_what_trips_take_beyond_their_links_times():
     spread = fit_spread(
         road, flat.profile, flat.turn_s, flat.spread, *rides.split(), clock=CLOCK, job=JOB
     )
-    assert spread.link_scale.argmax() == 5
-    assert spread.link_scale[5] / np.median(spread.link_scale) == pytest.approx(1.5, rel=0.1)
+    hours = spread.habits.hours(np.array([NOW_S]), CLOCK)
+    [seconds] = spread.habits.applied(flat.profile.base_s[None], hours, road.links.length_m)
+    assert seconds.argmax() == 5
+    assert seconds[5] / np.median(seconds) == pytest.approx(1.5, rel=0.1)
 
 
 def test_a_detectors_count_tells_how_little_an_incident_lets_through():

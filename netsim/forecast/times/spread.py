@@ -4,7 +4,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netsim.core.arrays import Floats
+from netsim.core.arrays import Floats, Ints
+from netsim.core.clock import Clock
+
+
+@dataclass(frozen=True, eq=False)
+class Habits:
+    """How real trips differ from the fastest routes between their ends, link by link.
+
+    Drivers miss short cuts, take some that the map lacks, and on their own routes have other luck
+    with slow links. A link counts for `t × (link + hour) + pace × length` in place of its time t.
+    """
+
+    link: Floats
+    hour: Floats
+    """By `hours`."""
+    pace_s_per_m: float
+
+    @staticmethod
+    def hours(instants_s: Floats, clock: Clock) -> Ints:
+        """DayType × 24 + the hour of the day."""
+        day_type, second = clock.calendar(instants_s)
+        return np.asarray(24 * day_type + second // 3600, np.int64)
+
+    def applied(self, seconds: Floats, hours: Ints, length_m: Floats) -> Floats:
+        """`seconds[slot, link]` as trips meet them, in slots of these `hours`."""
+        scaled = seconds * (self.link + self.hour[hours, None])
+        return np.asarray(scaled + self.pace_s_per_m * length_m, np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +55,8 @@ class Spread:
     """What it takes besides, to set off and to pull in."""
     late: float = 0.0
     """Trips run late by more than they run early; this centres their interval, in log time."""
-    link_scale: Floats | None = None
-    """By link: a further factor on its time in a trip, where real trips bear one out."""
+    habits: Habits | None = None
+    """Applied to the links' times first, where real trips bear them out."""
 
     @classmethod
     def assumed(cls, links: int) -> "Spread":

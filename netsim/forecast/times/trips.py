@@ -6,19 +6,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from netsim.core.arrays import Floats, Ints, offsets
-from netsim.core.clock import Clock
+from netsim.core.arrays import Floats, Ints
+from netsim.core.clock import Clock, DayType
 from netsim.core.job import Job, blocks
-from netsim.forecast.times.profile import KNOT_S, Profile
-from netsim.forecast.times.spread import Spread
+from netsim.forecast.times.profile import KNOT_S, KNOTS, Profile, WeekTime
+from netsim.forecast.times.spread import Habits, Spread
 from netsim.forecast.times.surroundings import squares
 from netsim.network.connectivity import main_component
 from netsim.network.geometry import Plane, link_midpoints
 from netsim.network.locate import Locator
 from netsim.network.network import Network
 from netsim.observations.matching.matched import Matched
-from netsim.paths.dijkstra import empty_tree, path_to, search
-from netsim.paths.graph import turn_graph
+from netsim.paths.pathfinder import Pathfinder, Spots
+from netsim.paths.travel_times import TravelTimes
 
 _SHORTEST_TRIP_S = 60.0
 _FEWEST_TRIPS, _MOST_TRIPS, _HELD_SHARE = 100, 3000, 0.1
@@ -26,9 +26,9 @@ _FARTHEST_M, _PLAUSIBLE_M = 300.0, 10.0
 _Z_90 = 1.6449
 _SEED = 0
 
-_ROUNDS, _FEWEST_A_ROUND, _MOST_A_ROUND = 3, 2_000, 15_000
-_SEARCHED_LINKS = 3e8
-"""A round's trips times the map's links stay under this, which bounds its time."""
+_ROUNDS, _FEWEST_A_ROUND, _MOST_A_ROUND = 5, 1_200, 40_000
+_LINK_PRIOR, _AREA_PRIOR, _HOUR_PRIOR = 0.6, 0.3, 0.3
+"""How far each is expected to move a link's time, against a factor on all links."""
 _RIDGE = 0.12
 
 
@@ -37,8 +37,17 @@ class _Answers(NamedTuple):
 
     real_s: Floats
     route_s: Floats
+    usual_s: Floats
+    """What its route takes at the usual times, without any habits."""
+    metres: Floats
+    hour: Ints
     link_s: sparse.csr_array
     """[trip, link]: the usual seconds on its route."""
+
+    @classmethod
+    def join(cls, parts: list["_Answers"]) -> "_Answers":
+        *columns, link_s = zip(*parts, strict=True)
+        return cls._make([*map(np.concatenate, columns), sparse.vstack(link_s, "csr")])
 
     def line(self) -> tuple[Floats, Floats]:
         """Seconds to add and a scale, with the least mean relative error; and the times made."""
@@ -101,18 +110,18 @@ def fit_spread(
 ) -> Spread:
     """Keep the pattern of `spread.link`, and learn the rest so that 90% of new trips are held.
 
-    With `rides`, links get scales of their own, if those do better on the held-back trips.
+    With `rides`, it gets habits too, if those do better on the held-back trips.
     """
     from scipy.optimize import nnls
 
-    guide, link_scale = _Guide(network, profile, turn_s, clock, job), None
-    answers = guide.answer(held_back, 1.0)
+    guide, habits = _Guide(network, profile, turn_s, clock, job), None
+    answers = guide.answer(held_back, None)
     if len(answers.real_s) < _FEWEST_TRIPS / 2:
         return spread
-    if rides is not None and (tried := _link_scales(network, guide, rides)) is not None:
+    if rides is not None and (tried := _learn_habits(network, guide, rides)) is not None:
         better = guide.answer(held_back, tried)
         if better.error() < answers.error():
-            answers, link_scale = better, tried
+            answers, habits = better, tried
     job.note(
         "given",
         "travel times",
@@ -142,7 +151,7 @@ def fit_spread(
         scale=float(scale),
         extra_s=float(extra_s),
         late=late,
-        link_scale=link_scale,
+        habits=habits,
     )
 
 
@@ -156,38 +165,51 @@ def _closeness(network: Network, shares: sparse.csr_array, range_m: float) -> Fl
     return closeness
 
 
-def _link_scales(network: Network, guide: "_Guide", rides: Rides) -> Floats | None:
-    """By link: a factor on its time with which fastest routes best predict real trips.
+def _learn_habits(network: Network, guide: "_Guide", rides: Rides) -> Habits | None:
+    """The habits with which fastest routes best predict real trips, by ridge regression.
 
-    Drivers miss short cuts, and take some that the map lacks. New factors change the routes, so
-    each round routes fresh trips with the last ones, and refits on all so far.
+    New habits change the routes, so each round routes fresh trips with the last ones, and refits
+    on all so far.
     """
     from scipy.sparse.linalg import lsqr
 
-    links = len(network.links)
-    size = min(len(rides.trip) // _ROUNDS, _MOST_A_ROUND, int(_SEARCHED_LINKS / links))
+    size = min(len(rides.trip) // _ROUNDS, _MOST_A_ROUND)
     if size < _FEWEST_A_ROUND:
         return None
-    levels = (network.links.original, 1.0), (squares(network, 500), 0.3)
-    groups = sparse.hstack(
-        [sparse.csr_array((np.full(links, prior), (np.arange(links), g))) for g, prior in levels],
-        format="csr",
+    links = np.arange(len(network.links))
+    levels = (
+        (network.links.original, _LINK_PRIOR),
+        (squares(network, 500), _AREA_PRIOR),
+        (0 * links, 1.0),
     )
-    scale, effect, seen = np.ones(links), np.zeros(groups.shape[1]), []
+    groups = sparse.hstack(
+        [sparse.csr_array((np.full(len(links), prior), (links, g))) for g, prior in levels], "csr"
+    )
+    hours = len(DayType) * 24
+    habits, seen = None, []
+    effect = np.zeros(groups.shape[1] + hours + 2)
     for some in blocks(_ROUNDS * size, size):
-        new = guide.answer(rides.take(some), scale)
-        seen.append(new._replace(route_s=new.route_s - new.link_s @ (scale - 1)))
-        real_s, route_s, link_s = zip(*seen, strict=True)
-        every = _Answers(np.concatenate(real_s), np.concatenate(route_s), sparse.vstack(link_s))
-        (_, slope), made_s = every.line()
-        terms = sparse.diags_array(slope / every.real_s) @ every.link_s @ groups
-        miss = 1 - made_s / every.real_s
-        for _ in range(3):  # Reweighted ridge regression, toward the least relative error.
+        seen.append(guide.answer(rides.take(some), habits))
+        every = _Answers.join(seen)
+        driving_s, trips = every.link_s.sum(axis=1), np.arange(len(every.real_s))
+        mean_s, mean_pace = driving_s.mean(), driving_s.sum() / every.metres.sum()
+        by_hour = sparse.csr_array(
+            (_HOUR_PRIOR * driving_s, (trips, every.hour)), (len(trips), hours)
+        )
+        whole = np.column_stack([mean_pace * every.metres, np.full(len(trips), mean_s)])
+        terms = sparse.hstack([every.link_s @ groups, by_hour, whole], "csr")
+        terms, miss = sparse.diags_array(1 / every.real_s) @ terms, 1 - every.usual_s / every.real_s
+        for _ in range(3):  # Reweighted, toward the least relative error.
             weight = np.maximum(10 * np.abs(miss - terms @ effect), 1) ** -0.5
             weighted = sparse.diags_array(weight) @ terms
-            effect = lsqr(weighted, weight * miss, damp=_RIDGE**0.5, iter_lim=30)[0]
-        scale = np.clip(1 + groups @ effect, 0.5, 2)
-    return scale.astype(np.float32)
+            effect = lsqr(weighted, weight * miss, damp=_RIDGE**0.5, iter_lim=60)[0]
+        by_link, by_time, (pace, _) = np.split(effect, [groups.shape[1], -2])
+        habits = Habits(
+            link=np.clip(1 + groups @ by_link, 0.4, 2).astype(np.float32),
+            hour=np.clip(_HOUR_PRIOR * by_time, -0.3, 0.3).astype(np.float32),
+            pace_s_per_m=max(float(pace * mean_pace), 0.0),
+        )
+    return habits
 
 
 class _Guide:
@@ -196,47 +218,44 @@ class _Guide:
     def __init__(
         self, network: Network, profile: Profile, turn_s: Floats, clock: Clock, job: Job
     ) -> None:
-        self._profile, self._turn_s, self._clock, self._job = profile, turn_s, clock, job
+        self._profile, self._clock, self._job = profile, clock, job
+        self._length_m = network.links.length_m
         main = main_component(network)
         self._locator = Locator(network, among=main if main.mean() > 0.5 else None)
-        self._graph, self._before = turn_graph(network), network.turns.from_link
+        self._pathfinder = Pathfinder(network, turn_s)
+        self._pathfinder.prepare()
 
-    def answer(self, rides: Rides, scale: Floats | float) -> _Answers:
-        """Those without a route are left out. `scale` is on each link's time."""
-        origins, ends = (
-            self._locator.within(lon, lat, _FARTHEST_M, slack_m=_PLAUSIBLE_M)
-            for lon, lat in (rides.origin.T, rides.destination.T)
-        )
-        real_s = rides.real_s
-        knot = ((rides.depart_s + real_s / 2) // KNOT_S).astype(np.int64)
+    def answer(self, rides: Rides, habits: Habits | None) -> _Answers:
+        """Those without a route are left out."""
+        origins, destinations = map(self._spots, (rides.origin, rides.destination))
+        placed = (np.diff(origins.first) > 0) & (np.diff(destinations.first) > 0)
+        middle_s = (np.floor((rides.depart_s + rides.real_s / 2) / KNOT_S) + 0.5) * KNOT_S
+        when, hour = WeekTime.of(middle_s, self._clock), Habits.hours(middle_s, self._clock)
+        knot = when.weekday * KNOTS + when.second // KNOT_S
 
-        def route(at: int) -> list[tuple[float, float, Ints, Floats]]:
-            usual_s = self._profile.at(np.array([(at + 0.5) * KNOT_S]), self._clock)[0]
-            seconds, tree, found = usual_s.astype(np.float64) * scale, empty_tree(self._graph), []
-            weight = np.maximum(seconds[self._before] + self._turn_s, 0)
-            for trip in np.flatnonzero(knot == at):
-                start, end = (slice(c.first[trip], c.first[trip + 1]) for c in (origins, ends))
-                sources, targets = origins.link[start], ends.link[end]
-                if not len(targets):
-                    continue
-                # A link's cost is taken at its start, which lies behind the trip's.
-                behind_s = -origins.fraction[start] * seconds[sources]
-                search(self._graph, weight, sources, behind_s, targets, np.inf, tree)
-                reached_s = tree.cost[targets] + ends.fraction[end] * seconds[targets]
-                if 1 < (route_s := reached_s.min(initial=np.inf)) < np.inf:
-                    best = reached_s.argmin()
-                    path = path_to(tree, int(targets[best]))
-                    driven = np.ones(len(path))
-                    driven[-1] = ends.fraction[end][best]
-                    driven[0] += tree.cost[path[0]] / seconds[path[0]]
-                    found.append((real_s[trip], route_s, path, driven * usual_s[path]))
+        def route(at: float) -> list[_Answers]:
+            rows, found = np.flatnonzero(placed & (knot == at)), []
+            seconds = usual = self._profile.at(middle_s[rows[:1]], self._clock)
+            if habits is not None:
+                seconds = habits.applied(usual, hour[rows[:1]], self._length_m)
+            timetable = self._pathfinder.timetable(TravelTimes(0, KNOT_S, seconds))
+            ends = origins.take(rows), destinations.take(rows)
+            for some, trips in self._pathfinder.trips(timetable, np.zeros(len(rows)), *ends):
+                shape = len(some), len(self._length_m)
+                driven = sparse.csr_array((trips.link_s, trips.links, trips.first), shape)
+                route_s = driven.sum(axis=1)
+                # A link's seconds include the turn off it, and at a trip's ends cover only a part.
+                driven.data = np.minimum(driven.data / seconds[0, driven.indices], 1)
+                usual_s, link_s = route_s - driven @ (seconds - usual)[0], driven * usual
+                columns = rides.real_s[rows[some]], route_s, usual_s, trips.metres, hour[rows[some]]
+                kept = np.isfinite(trips.metres) & (route_s > 1)
+                found.append(_Answers._make(each[kept] for each in (*columns, link_s.tocsr())))
             return found
 
-        parts = self._job.map(route, np.unique(knot).tolist(), "probe trips from their ends")
-        found = [each for part in parts for each in part]
-        links = np.concatenate([np.empty(0, np.int32), *(each[2] for each in found)])
-        link_s = np.concatenate([np.empty(0), *(each[3] for each in found)])
-        table = link_s, links, offsets(np.array([len(each[2]) for each in found], np.int64))
-        shape = len(found), len(self._profile.base_s)
-        times_s = np.array([each[:2] for each in found]).reshape(-1, 2)
-        return _Answers(times_s[:, 0], times_s[:, 1], sparse.csr_array(table, shape))
+        parts = self._job.map(route, np.unique(knot[placed]).tolist(), "trips from their ends")
+        none = *np.empty((4, 0)), hour[:0], sparse.csr_array((0, len(self._length_m)))
+        return _Answers.join([_Answers._make(none), *(each for part in parts for each in part)])
+
+    def _spots(self, places: Floats) -> Spots:
+        found = self._locator.within(*places.T, _FARTHEST_M, slack_m=_PLAUSIBLE_M)
+        return Spots(found.first, found.link, found.fraction)
