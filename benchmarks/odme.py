@@ -19,7 +19,8 @@ from netsim.core.job import Job
 from netsim.estimation.estimate import estimate
 from netsim.observations.records import Counts
 
-FOLDER, SEEDS = DATA / "tntp" / "Anaheim", (0, 1, 2)
+FOLDER, SEEDS = DATA / "tntp" / "Anaheim", range(6)
+TARGET_SEEDS = 0, 1, 2
 SIGMA, SHARE = 0.5, 0.16
 
 
@@ -63,7 +64,9 @@ def main():
         f"""The published trip table is multiplied by log-normal noise (σ = {SIGMA}), and
         {SHARE:.0%} of the links are counted exactly, from the published equilibrium. Both programs
         get the same table and counts. The score is the RMSE on the other links, as a share of
-        their mean flow. The case is one static hour, which netsim sees as a steady day."""
+        their mean flow. The case is one static hour, which netsim sees as a steady day.
+        The target is set on the first three seeds, and the others show how far it generalises.
+        The published flows obey exactly the route choice that Path4GMNS assumes."""
     )
     rows = []
     for seed in SEEDS:
@@ -77,7 +80,7 @@ def main():
             f"Uncounted links, seed {seed}",
             rmse_pct(made[others], truth[others]),
             "%",
-            at_most=rival,
+            at_most=rival if seed in TARGET_SEEDS else None,
             beside=f"{theirs['peer']}: {theirs['before']['uncounted']:.1f}% → {rival:.1f}%",
         )
         ours = rmse_pct(made[counted], truth[counted])

@@ -80,7 +80,7 @@ def _sites(daily: Floats, rng: np.random.Generator) -> Ints:
             "extract, or give trips under `[demand]`."
         )
     weight = np.sqrt(daily, dtype=np.float64)
-    size = min(max(round(SENSED_SHARE * len(daily)), 1), np.count_nonzero(weight))
+    size = min(max(round(SENSED_SHARE * len(daily)), 1), int(np.count_nonzero(weight)))
     chosen = rng.choice(len(daily), size, replace=False, p=weight / weight.sum())
     return np.sort(chosen).astype(np.int32)
 

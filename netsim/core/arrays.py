@@ -12,7 +12,7 @@ Texts: TypeAlias = NDArray[np.object_]
 """An object array of `str`."""
 
 
-def offsets(sizes: Ints) -> Ints:
+def offsets(sizes: Ints | Bools) -> Ints:
     """Where each run starts, and the last one ends, when runs of these sizes lie end to end."""
     first = np.zeros(len(sizes) + 1, np.int64)
     np.cumsum(sizes, out=first[1:])

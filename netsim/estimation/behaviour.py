@@ -26,7 +26,7 @@ _LOGIT_PER_S = 0.15
 _CAUTION = 0.6
 """The charge, for each count, on moving the trips' choices one nat away from those drawn."""
 _TRIP_KNOTS_S = 60.0 * 2.0 ** np.arange(7)
-_DISTRICTS, _REGIONS = 96, 20
+_DISTRICTS, _REGIONS, _LARGEST_PAIRS = 96, 20, 200
 _SHARED = 0.9
 """The part of a count's error that it shares with the other counts of the same vehicles."""
 _DRIVERS, _DESTINATIONS = 3, 30
@@ -67,6 +67,16 @@ def end_features(network: Network, zones: Zones, sample: Sample) -> list[sparse.
         (leaves - arrives) / 3,
         marks(high * (high + 1) // 2 + low, regions * (regions + 1) // 2, 0.5),
     ]
+
+
+def pair_features(trips: Floats, sample: Sample) -> sparse.csr_array:
+    """One more such group: the largest cells of `trips`, each of which may be wrong by itself."""
+    largest = np.argsort(-trips.ravel(), kind="stable")[:_LARGEST_PAIRS]
+    column = np.full(trips.size, -1, np.int32)
+    column[largest] = np.arange(len(largest))
+    column = column[sample.origin.astype(np.int64) * len(trips) + sample.destination]
+    row = np.flatnonzero(column >= 0)
+    return sparse.csr_array((np.ones(len(row)), (row, column[row])), (len(column), len(largest)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,19 +120,21 @@ def learn_behaviour(
     origins: int,
     seed: int,
     job: Job,
-) -> tuple[Behaviour, Tastes]:
+) -> tuple[Behaviour, list[Tastes]]:
     """The behaviour under which `trips[origin, destination]` best explain the totals.
 
-    The tastes come back with the delays of the flows found, averaged over the rounds as in an
-    equilibrium. `peak_per_s` turns a day's flow into the rate that a driver typically meets.
+    The tastes come back for each round, with the delays of the flows so far. Routes that are
+    drawn under all of them spread out as in an equilibrium, where those of one would crowd the
+    roads that were quiet. `peak_per_s` turns a day's flow into the rate that a driver typically meets.
     """
     behaviour, daily = Behaviour(tastes.assumed), np.zeros(len(network.links))
+    by_round = []
     for round_ in job.track(range(rounds), "route choice"):
         sample = sample_routes(
             network,
             zones,
             trips,
-            tastes.costs(behaviour.weights),
+            [tastes.costs(behaviour.weights)],
             origins=origins,
             destinations=_DESTINATIONS,
             drivers=_DRIVERS,
@@ -130,13 +142,14 @@ def learn_behaviour(
             job=job,
         )
         flow = sample.share * trips[sample.origin, sample.destination]
-        features = end_features(network, zones, sample)
+        features = [*end_features(network, zones, sample), pair_features(trips, sample)]
         choice = tastes, tastes.along(network, sample)
         behaviour = refit(network, sample, flow, features, totals, behaviour, choice, steps=2)
         passes = incidence(sample.routes, sample.routes.links, len(daily))
         daily += (passes.T @ (flow * behaviour.factor(features)) - daily) / (round_ + 1)
         tastes = tastes.congested(network, peak_per_s * daily)
-    return behaviour, tastes
+        by_round.append(tastes)
+    return behaviour, by_round or [tastes]
 
 
 def refit(

@@ -55,11 +55,11 @@ def weigh(network: Network, routes: Routes, flow: Floats, totals: Totals) -> Evi
     kernels = [shared_flow(passes[:, rows], flow) for rows in districts]
     assumed = 0.02 * size.mean() + 1e-9
     spread, bias = float(np.mean(miss**2 / (size + unrouted))) + assumed, _ASSUMED_BIAS
-    expected, doubt, suspects = made.copy(), np.zeros(len(count)), []
+    expected, doubt = made.copy(), np.zeros(len(count))
     for _ in range(6):
         own = spread * unrouted + (bias * size) ** 2 + noise
         fits, worth = np.zeros(2), np.zeros(2)
-        suspects = []
+        suspects: list[tuple[float, int]] = []
         for rows, kernel in zip(districts, kernels, strict=True):
             inverse = invert(spread * kernel, own[rows])
             found = _doubt(inverse, miss[rows], routed[rows])
@@ -106,7 +106,8 @@ def best_mix(
 def _unrouted(miss: Floats, size: Floats) -> Floats:
     """The flow, in a count's variance, that it shares with no other."""
     # A link that is far busier than its prior says has, by that alone, a doubtful prior.
-    return _UNROUTED * (size + size.mean()) + np.maximum(miss, 0) ** 2 / (4 * size + 1e-9) + 1e-9
+    busier = np.maximum(miss, 0) ** 2 / (4 * size + 1e-9)
+    return np.asarray(_UNROUTED * (size + size.mean()) + busier + 1e-9)
 
 
 def invert(covariance: Floats, own: Floats) -> Floats:

@@ -69,9 +69,8 @@ class Master:
         targets = self.targets
         seen = np.isfinite(targets.variance)
         before = np.zeros((len(self.charge), self.prior.shape[1]), np.float32)
-        price = np.zeros(seen.shape)
+        price = np.zeros(seen.shape) if start is None else start.price
         if start is not None:
-            price = start.price
             before[: len(start.flow) - len(self.prior)] = start.flow[len(self.prior) :]
         if not seen.any():
             return Solution(np.concatenate([self.prior, 0 * before]), price)

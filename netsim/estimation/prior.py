@@ -13,6 +13,7 @@ from netsim.estimation.behaviour import (
     Totals,
     end_features,
     learn_behaviour,
+    pair_features,
     refit,
 )
 from netsim.estimation.sample import Costs, sample_routes
@@ -74,9 +75,9 @@ def draw_prior(
     for share, layer in zip(shares, demand.layers, strict=True):
         trips += share * layer.trips
     origins = settings.effort * np.clip(0.75 * len(network.links), *_ORIGINS)
-    behaviour = Behaviour(tastes.assumed)
+    behaviour, by_round = Behaviour(tastes.assumed), [tastes]
     if totals is not None:
-        behaviour, tastes = learn_behaviour(
+        behaviour, by_round = learn_behaviour(
             network,
             zones,
             trips,
@@ -88,7 +89,7 @@ def draw_prior(
             seed=seed,
             job=job,
         )
-    costs = tastes.costs(behaviour.weights)
+    costs = [each.costs(behaviour.weights) for each in by_round]
     sample = sample_routes(
         network,
         zones,
@@ -104,12 +105,12 @@ def draw_prior(
     layers = np.column_stack([sample.share * layer.trips[pair] for layer in demand.layers])
     prior = Prior(sample.routes, *pair, layers.astype(np.float32), profile)
     if totals is not None and settings.behaviour_rounds:
-        features = end_features(network, zones, sample)
+        features = [*end_features(network, zones, sample), pair_features(trips, sample)]
         behaviour = refit(
             network, sample, prior.daily(weight), features, totals, behaviour, steps=3
         )
         prior = prior.scaled(behaviour.factor(features))
-    return prior, behaviour, costs
+    return prior, behaviour, costs[-1]
 
 
 def _peak_per_s(demand: Demand, weight: Floats) -> float:

@@ -1,5 +1,6 @@
 """Draw link-to-link routes that stand for a demand, each driver seeing costs in their own way."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,7 +55,7 @@ def sample_routes(
     network: Network,
     zones: Zones,
     trips: Floats,
-    costs: Costs,
+    costs: Sequence[Costs],
     *,
     origins: int,
     destinations: int,
@@ -65,7 +66,8 @@ def sample_routes(
     """Draw trip ends in proportion to `trips[origin, destination]`, and the routes between them.
 
     Each of about `origins` first links gets `destinations` last links, and each such trip is
-    routed by `drivers` drivers. Draws are stratified, so that no pair's share is left to luck.
+    routed by `drivers` drivers, who take turns among `costs`. Draws are stratified, so that no
+    pair's share is left to luck.
     """
     random = np.random.default_rng(seed)
     trips = _drivable(zones, trips)
@@ -88,8 +90,9 @@ def sample_routes(
 
     def route_block(block: slice) -> list[tuple[Ints, Ints, Ints, Ints]]:
         local, tree, found = np.random.default_rng((*seed, block.start)), empty_tree(graph), []
-        seen = [costs.drawn(local) for _ in range(drivers)]
-        weights = [link_s[to_link] + costs.turn_s for link_s in seen]
+        own = costs[block.start // _ORIGINS_PER_BLOCK % len(costs)]
+        seen = [own.drawn(local) for _ in range(drivers)]
+        weights = [link_s[to_link] + own.turn_s for link_s in seen]
         for start in shuffled[block]:
             trip = np.arange(start * destinations, (start + 1) * destinations)
             sources = first_link[start : start + 1]
@@ -122,7 +125,7 @@ def sample_routes(
         trip=np.unique(rivals[kept], return_inverse=True)[1].astype(np.int32),
         origin=draws[trip[kept]].astype(np.int32),
         destination=destination[trip[kept]],
-        share=np.bincount(np.cumsum(new) - 1, share[trip[order]]),
+        share=np.asarray(np.bincount(np.cumsum(new) - 1, share[trip[order]]), np.float64),
     )
 
 

@@ -11,9 +11,9 @@ from netsim.network.network import Control, Network, RoadClass, TurnKind, labels
 from netsim.supply.junctions import junctions
 from netsim.supply.settings import SimulationSettings
 
-_NOISE_S = 1.0
+_NOISE_S, _PLANNED_NOISE_S = 1.0, 0.2
 """Fixed, since only its ratio to the costs matters, and their scale is learned."""
-_DELAY = "second of congestion"
+_DELAY, _TOLL = "second of congestion", "second's worth of toll"
 _HIGHEST_LOAD = 1.5
 """Of capacity. A higher one says more about the map's capacities than about delay."""
 
@@ -33,6 +33,7 @@ class Tastes:
     least: Floats
     capacity_vps: Floats
     """By link: at its end."""
+    noise_s: float
 
     @classmethod
     def of(cls, network: Network, settings: SimulationSettings) -> "Tastes":
@@ -49,6 +50,7 @@ class Tastes:
             weight = 1.3 if RoadClass.UNCLASSIFIED <= kind <= RoadClass.SERVICE else 1.0
             driving_s = links.free_time_s * (links.road_class == kind)
             by_link[f"second on {labels(RoadClass)[kind]}"] = driving_s, weight, 0.25, 0.1
+        whole_cost = {*by_link, _TOLL, _DELAY}
         by_link |= {
             "second on one lane": (links.free_time_s * (links.lanes < 1.5), 0.0, 0.1, 0.0),
             "100 metres": (links.length_m / 100 * road, 0.0, 1.5, 0.0),
@@ -56,7 +58,7 @@ class Tastes:
             "signal": (1.0 * signal, 0.0, 5.0, 0.0),
             "second at a signal": (wait_s * signal, 0.5, 0.4, 0.0),
             "second giving way": (wait_s * ~signal, 0.5, 0.7, 0.0),
-            "second's worth of toll": (toll_s, 1.0, 0.5, 0.0),
+            _TOLL: (toll_s, 1.0, 0.5, 0.0),
             _DELAY: (np.zeros(len(links)), 0.7, 0.5, 0.0),
         }
         on_roads = road[turns.from_link] & road[turns.to_link]
@@ -70,8 +72,13 @@ class Tastes:
         on_link[:, : len(by_link)] = np.transpose([taste[0] for taste in by_link.values()])
         on_turn[:, len(by_link) :] = np.transpose([taste[0] for taste in by_turn.values()])
         priors = np.transpose([taste[1:] for taste in (*by_link.values(), *by_turn.values())])
-        assumed, doubt, least = priors
-        return cls((*by_link, *by_turn), on_link, on_turn, assumed, doubt, least, capacity_vps)
+        (assumed, doubt, least), names, noise_s = priors, (*by_link, *by_turn), _NOISE_S
+        if not road.all():
+            # A map with connectors is a planner's. Its times and delay curves were fitted as the
+            # whole of a cost that every driver minimises.
+            assumed = np.array([float(name in whole_cost) for name in names])
+            noise_s = _PLANNED_NOISE_S
+        return cls(names, on_link, on_turn, assumed, doubt, least, capacity_vps, noise_s)
 
     def congested(self, network: Network, flow_vps: Floats) -> "Tastes":
         """With the delays that the volume-delay curves give for these flows."""
@@ -82,7 +89,7 @@ class Tastes:
         return replace(self, on_link=on_link)
 
     def costs(self, weights: Floats) -> Costs:
-        return Costs(self.on_link @ weights, self.on_turn @ weights, _NOISE_S)
+        return Costs(self.on_link @ weights, self.on_turn @ weights, self.noise_s)
 
     def along(self, network: Network, sample: Sample) -> Floats:
         """[route, taste]"""

@@ -89,7 +89,9 @@ class Tides:
 
             def misfit(values: Floats, some: list[Floats] = some) -> float:
                 tiled = np.tile(values[:, None], some[0].shape[1])
-                return _run(*some, tiled)[0] + ((values - _ASSUMED) ** 2).sum() / 4
+                return (
+                    _run(some[0], some[1], tiled)[0] + float(((values - _ASSUMED) ** 2).sum()) / 4
+                )
 
             bounds = optimize.Bounds(*(_ASSUMED + _LEEWAY))
             best = optimize.minimize(
@@ -103,7 +105,7 @@ class Tides:
         passing, lasting = _run(*self._read(count, usual), self.dynamics)[1][:2]
         ahead_s, lifetime_s = SLOT_S * np.arange(1, slots + 1)[:, None], np.exp(self.dynamics[2])
         level = passing * np.exp(-ahead_s / lifetime_s) + lasting * np.exp(-ahead_s / _LASTING_S)
-        return np.maximum(1 + level.astype(np.float32) @ self.pattern.T, 0)
+        return np.asarray(np.maximum(1 + level.astype(np.float32) @ self.pattern.T, 0))
 
     def _read(self, count: Floats, usual: Floats) -> tuple[Floats, Floats]:
         """[slot, pattern]: each slot's reading and its precision."""

@@ -43,7 +43,7 @@ class Announced:
                 text = f"{describe(change)}: only a simulation builds links. Add it to the map."
                 job.note("warning", "changes", text)
         on_roads = link_changes(network, [change for change in changes if change.on_roads])
-        return cls(on_roads, date and date.isoformat())
+        return cls(on_roads, date.isoformat() if date else None)
 
     @classmethod
     def daily(cls, network: Network, entries: Sequence[Mapping[str, Any]]) -> "Announced":

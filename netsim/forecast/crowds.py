@@ -119,7 +119,7 @@ def _route(
         network,
         demand.zones,
         layer.trips,
-        costs,
+        [costs],
         origins=_ORIGINS,
         destinations=_DESTINATIONS,
         drivers=1,
@@ -132,7 +132,7 @@ def _route(
     driven_s = np.append(0, np.cumsum(quiet_times(network)[routes.links]))
     lag_s = driven_s[1:] - np.repeat(driven_s[routes.first[:-1]], sizes)
     link, row = np.unique(routes.links, return_inverse=True)
-    vehicles = np.bincount(row, flow, len(link))
+    vehicles = np.asarray(np.bincount(row, flow, len(link)), np.float64)
     shares = layer.profile[DayType.WEEKDAY]
     first, last = np.flatnonzero(shares)[[0, -1]]
     return Crowd(

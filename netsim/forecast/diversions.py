@@ -45,7 +45,7 @@ def diversions(
         weight = np.where(barred, np.inf, costs.drawn(random))[turns.to_link] + costs.turn_s
         for stretch, at in zip(stretches[driver::_DRIVERS], row[driver::_DRIVERS], strict=True):
             old = _direct(stretch, costs.link_s, open_s, graph, tree)
-            new = old[~barred[old]].astype(np.int32)
+            new: Ints = old[~barred[old]].astype(np.int32)
             if len(new):
                 limit_s = _LONGEST_DETOUR_S + 2 * costs.link_s[old].sum()
                 search(graph, weight, new[:1], np.zeros(1), new[-1:], limit_s, tree)

@@ -103,7 +103,7 @@ class FlowModel:
         """
         shifts = self._shifts(network, changes, clock)
         counts = shifts.removed_from(counts)
-        sensed = self.detectors and self.detectors.predict(counts, issued_s, slots, job=job)
+        sensed = self._sensed(counts, issued_s, slots, job)
         made = np.empty((4, len(issued_s), slots, len(network.links)), np.float32)
 
         def forecast(issue: int) -> None:
@@ -140,7 +140,7 @@ class FlowModel:
         """The problem behind one forecast, to solve again under other ratios or evidence."""
         shifts = self._shifts(network, changes, clock)
         counts, edges_s = shifts.removed_from(counts), issued_s + SLOT_S * np.arange(slots + 1)
-        sensed = self.detectors and self.detectors.predict(counts, edges_s[:1], slots, job=job)
+        sensed = self._sensed(counts, edges_s[:1], slots, job)
         return self._pose(shifts, counts, sensed, 0, edges_s, form)[2]
 
     def advance(
@@ -189,6 +189,11 @@ class FlowModel:
             self, usual=usual, detectors=detectors, gauges=gauges.taught(usual, new, clock)
         )
 
+    def _sensed(
+        self, counts: Counts | None, issued_s: Ints, slots: int, job: Job
+    ) -> DetectorForecast | None:
+        return self.detectors.predict(counts, issued_s, slots, job=job) if self.detectors else None
+
     def _shifts(self, network: Network, changes: Sequence[LinkChange], clock: Clock) -> Shifts:
         return Shifts(network, self.usual, self.costs, self.crowds, changes, clock)
 
@@ -205,7 +210,8 @@ class FlowModel:
         network, clock, form = shifts.network, shifts.clock, form or self.form
         expected = usual = self.usual.at(edges_s[:-1], clock)
         shift = shifts.on(edges_s, np.arange(len(network.links)))
-        link, sensed = np.empty(0, np.int32), np.empty((len(usual), 0))
+        link: Ints = np.empty(0, np.int32)
+        sensed = np.empty((len(usual), 0))
         if self.detectors and self.gauges and forecasts:
             link, column = self.gauges.link, self.gauges.column
             mean = np.where(forecasts.silent[issue], np.nan, forecasts.mean[issue])[:, column]

@@ -105,7 +105,7 @@ def _tasks(outlook: Outlook, depart_s: Floats, placed: Bools) -> Iterator[tuple[
         since = slot[shared] - slot[shared[0]]
         slots = math.ceil(_TRIPS_WORTH_BOUNDS * (since[-1] + 1) / len(shared))
         runs = np.split(rows[shared], np.flatnonzero(np.diff(since // slots)) + 1)
-        tasks = [run[part] for run in runs for part in blocks(len(run), _TRIPS_A_TASK)]
+        tasks: list[Ints] = [run[part] for run in runs for part in blocks(len(run), _TRIPS_A_TASK)]
         yield int(issue[shared[0]]), tasks
 
 

@@ -77,8 +77,8 @@ class Reach:
         figures = np.full((2, len(origins), len(destinations)), np.inf)
         if figures.size:
             figures[:] = self._rows(starts, ends, job)
-        rows = np.flatnonzero(np.isinf(figures[0]).any(axis=1))
-        if len(rows):  # The second try that a single trip gets.
+        rows = np.flatnonzero(np.isinf(figures[0]).any(axis=1)).tolist()
+        if rows:  # The second try that a single trip gets.
             starts = [snapper.on_mainland(origins[row], starts[row], allowed) for row in rows]
             ends = [
                 snapper.on_mainland(*end, allowed) for end in zip(destinations, ends, strict=True)

@@ -50,8 +50,8 @@ class Labels(NamedTuple):
     settled: Bools
     """By reached link: whether its label is final."""
     reached: Ints
-    """The links with a label, in `reached[:count[0]]`."""
-    count: Ints
+    """The links with a label, in `reached[:labelled[0]]`."""
+    labelled: Ints
     goal: Ints
     """By link: a goal on it, which leads to the others through `Goals.next`."""
     heap_keys: Floats
@@ -90,7 +90,7 @@ def empty_labels(roads: Roads, nodes: int) -> Labels:
         metres=np.empty(links),
         settled=np.empty(links, np.bool_),
         reached=np.empty(links, np.int32),
-        count=np.zeros(1, np.int64),
+        labelled=np.zeros(1, np.int64),
         goal=np.full(links, _NONE, np.int32),
         heap_keys=np.empty(room),
         heap_items=np.empty(room, np.int32),
@@ -126,11 +126,13 @@ def search_spots(
     Returns False if the search outlasted its bounds, and must be repeated with longer-lived ones.
     """
     first, to_link, turn_s, original, length_m = roads
-    enter_s, parent, turn, metres, settled, reached, count, goal, keys, items, potentials = labels
+    enter_s, parent, turn, metres, settled, reached, labelled, goal, keys, items, potentials = (
+        labels
+    )
     arc_first, upper, _, link_head, _, _ = bounds.hierarchy
     ticks, descent, known, known_count = potentials
     guided, up, least_s = len(link_head) > 0, bounds.ticks[0], bounds.link_s
-    for i in range(count[0]):
+    for i in range(labelled[0]):
         enter_s[reached[i]] = np.inf
     if guided:
         aim(bounds, goals.link, goals.fraction, potentials, keys, items)
@@ -193,7 +195,7 @@ def search_spots(
 
     for link in goals.link:
         goal[link] = _NONE
-    count[0] = touched
+    labelled[0] = touched
     return size == 0 or enough_s <= valid_s
 
 
@@ -285,15 +287,12 @@ def search_trips(
         here = Starts(starts.link[lo:hi], starts.fraction[lo:hi], starts.after_s[lo:hi])
         lo, hi = goal_first[trip], goal_first[trip + 1]
         there = Goals(goals.link[lo:hi], goals.fraction[lo:hi], goals.seconds[lo:hi], *goals[3:])
-        at_s, every_goal = depart_s[trip], np.bool_(False)  # A literal would compile again.
+        at_s, every_goal = depart_s[trip], trip < 0  # False, but a literal would compile again.
         if not search_spots(
             roads, times, bounds, stretch, at_s, here, there, every_goal, np.inf, labels
         ):
             continue
-        out.metres[trip], best = np.inf, np.int64(0)
-        for g in range(hi - lo):
-            if there.seconds[g] < there.seconds[best]:
-                best = g
+        out.metres[trip], best = np.inf, int(there.seconds.argmin())
         if there.seconds[best] < np.inf:
             links, link_s = out.links[used:], out.link_s[used:]
             size, _ = trace(roads, times, at_s, here, there, best, labels, links, link_s)

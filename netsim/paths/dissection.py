@@ -33,7 +33,8 @@ def dissection_order(tail: Ints, head: Ints, x: Floats, y: Floats) -> Ints:
 
     directions = np.array([x, y, x + y, x - y])
     placed = np.zeros(vertices, np.bool_)
-    backward, cells = [], [np.arange(vertices, dtype=np.int32)]
+    backward: list[Ints] = []
+    cells = [np.arange(vertices, dtype=np.int32)]
     while cells:
         cell = cells.pop()
         if len(cell) <= _LEAF:

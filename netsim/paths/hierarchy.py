@@ -66,8 +66,8 @@ class Potentials(NamedTuple):
     descent: Ints
     """To the destination by downward arcs alone."""
     known: Ints
-    """The nodes with an entry in `ticks`, in `known[:count[0]]`."""
-    count: Ints
+    """The nodes with an entry in `ticks`, in `known[:known_count[0]]`."""
+    known_count: Ints
 
 
 def no_bounds() -> Bounds:
@@ -154,8 +154,8 @@ def aim(
     `keys` and `items` are room for a heap.
     """
     first, upper, down = bounds.hierarchy.first, bounds.hierarchy.upper, bounds.ticks[1]
-    ticks, descent, known, count = potentials
-    for i in range(count[0]):
+    ticks, descent, known, known_count = potentials
+    for i in range(known_count[0]):
         ticks[known[i]], descent[known[i]] = -1, NEVER
     size = found = 0
     for i, link in enumerate(links):
@@ -179,7 +179,7 @@ def aim(
                 descent[upper[arc]] = min(descent[upper[arc]], np.int32(below + down[arc]))
         if first[node] < first[node + 1]:
             size = push(keys, items, size, float(upper[first[node]]), upper[first[node]])
-    count[0] = found
+    known_count[0] = found
     _resolve(first, upper, bounds.ticks[0], ticks, descent, known, 0, found)
 
 
@@ -191,18 +191,18 @@ def potential(
     ticks: Ints,
     descent: Ints,
     known: Ints,
-    count: Ints,
+    known_count: Ints,
     node: int,
 ) -> None:
     """Work out `ticks` at a node that lacks them, and at its ancestors."""
-    begun = found = count[0]
+    begun = found = known_count[0]
     while ticks[node] < 0:
         known[found] = node
         found += 1
         if first[node] == first[node + 1]:
             break
         node = upper[first[node]]
-    count[0] = found
+    known_count[0] = found
     _resolve(first, upper, up, ticks, descent, known, begun, found)
 
 

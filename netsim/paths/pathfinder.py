@@ -167,10 +167,9 @@ class Pathfinder:
                     n, start = trace(
                         roads, times, depart_s, starts, goals, g, labels, links, link_s
                     )
-                    ends = starts.fraction[start], goals.fraction[g], goals.metres[g]
-                    found.append(
-                        Path(links[:n].copy(), link_s[:n].copy(), *map(float, ends), start)
-                    )
+                    ends = float(starts.fraction[start]), float(goals.fraction[g])
+                    metres = float(goals.metres[g])
+                    found.append(Path(links[:n].copy(), link_s[:n].copy(), *ends, metres, start))
         return found
 
     def trips(

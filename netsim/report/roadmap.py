@@ -54,6 +54,11 @@ class Trace:
     dashed: bool = False
 
     @classmethod
+    def through(cls, points: Floats, name: str, colour: str, *, dashed: bool = False) -> "Trace":
+        """`points[point, 2]` are longitudes and latitudes."""
+        return cls(name, points[:, 0], points[:, 1], colour, dashed)
+
+    @classmethod
     def along(
         cls, network: Network, links: Ints, name: str, colour: str, *, dashed: bool = False
     ) -> "Trace":

@@ -42,7 +42,7 @@ def route_page(router: Router, routes: Sequence[Route]) -> Page:
         }
     )
     traces = [
-        Trace(f"{_minutes(each)}{_by_way_of(each)}", *each.geometry.T, colour, dashed=i > 0)
+        Trace.through(each.geometry, f"{_minutes(each)}{_by_way_of(each)}", colour, dashed=i > 0)
         for i, (each, colour) in enumerate(zip(routes, _COLOURS, strict=False))
     ]
     lon, lat = np.array([route.geometry[0], *(leg.geometry[-1] for leg in route.legs)]).T
@@ -69,8 +69,8 @@ def isochrone_page(router: Router, isochrones: Sequence[Isochrone]) -> Page:
     for isochrone, colour in reversed(list(zip(isochrones, colours, strict=True))):
         minutes[isochrone.link_share >= 0.5] = 0.99 * isochrone.minutes
         if parts := sorted(shapely.get_parts(isochrone.area), key=lambda part: -part.area):
-            outline = shapely.get_coordinates(parts[0].exterior).T
-            traces.append(Trace(f"{isochrone.minutes:g} min", *outline, colour))
+            outline = shapely.get_coordinates(parts[0].exterior)
+            traces.append(Trace.through(outline, f"{isochrone.minutes:g} min", colour))
     shading = Shading("Reached within", "min", minutes, limits[:-1], colours)
     page.map(RoadMap(network, [shading], traces=traces))
     return page

@@ -125,7 +125,8 @@ def _add_route(page: Page, network: Network, trip: ExampleTrip) -> None:
         Trace.along(network, advised.links, names[0], PALETTE[0]),
         Trace.along(network, free.links, names[1], PALETTE[1], dashed=True),
     ]
-    ends = Marks("Start and end", *advised.geometry[[0, -1]].T, ["Start", "End"])
+    lon, lat = advised.geometry[[0, -1]].T
+    ends = Marks("Start and end", lon, lat, ["Start", "End"])
     page.map(RoadMap(network, marks=[ends], traces=traces))
 
 

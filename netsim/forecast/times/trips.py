@@ -257,5 +257,6 @@ class _Guide:
         return _Answers.join([_Answers._make(none), *(each for part in parts for each in part)])
 
     def _spots(self, places: Floats) -> Spots:
-        found = self._locator.within(*places.T, _FARTHEST_M, slack_m=_PLAUSIBLE_M)
+        lon, lat = places.T
+        found = self._locator.within(lon, lat, _FARTHEST_M, slack_m=_PLAUSIBLE_M)
         return Spots(found.first, found.link, found.fraction)

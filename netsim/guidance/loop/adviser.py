@@ -93,6 +93,7 @@ class Adviser:
     def _last_reported(self, reports: Counts) -> tuple[Ints, Floats]:
         """The links with a report in the last five minutes of them, and their mean times."""
         recent = reports.between(reports.end_s - max(SLOT_S, reports.slot_s), reports.end_s)
+        assert recent.speed_ms is not None
         vehicles = np.nansum(recent.count, axis=0)
         pace = np.nansum(recent.count / recent.speed_ms, axis=0)[vehicles > 0]
         link = reports.link[vehicles > 0]

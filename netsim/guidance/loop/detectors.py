@@ -25,7 +25,7 @@ def busiest_links(network: Network, usual: Loading, share: float) -> Ints:
 class Report(NamedTuple):
     """By detector: the vehicles that left its link in one slot, and their mean speed."""
 
-    count: Floats
+    vehicles: Floats
     speed_ms: Floats
 
 

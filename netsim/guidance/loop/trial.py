@@ -30,7 +30,7 @@ class Trial:
         settings, period = loop.settings, loop.simulation
         cases = list(product(settings.advice, settings.shares))
         slots = int(np.ceil((period.end_s - period.start_s) / period.slot_s))
-        queued = {
+        queued: dict[str, Floats] = {
             kind: np.zeros((slots, len(loop.network.links))) for kind in ("none", *settings.advice)
         }
 

@@ -201,7 +201,7 @@ class Store:
         for description in sorted(set(descriptions) - set(known)):
             query = "INSERT INTO detectors (description) VALUES (?)"
             known[description] = self._db.execute(query, (description,)).lastrowid
-        return np.take([known[description] for description in descriptions], code)
+        return np.asarray(np.take([known[description] for description in descriptions], code))
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:

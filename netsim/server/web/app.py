@@ -53,12 +53,11 @@ def make_app(service: Service, access: Access) -> FastAPI:
     for part in (forecasts, notices, feeds, monitor, webmap):
         app.include_router(part.router)
     describe = app.openapi
-    app.openapi = lambda: (
-        describe()
-        | {  # type: ignore[method-assign]
-            "paths": services.openapi_paths() | describe()["paths"]
-        }
-    )
+
+    def with_osrm() -> dict[str, Any]:
+        return describe() | {"paths": services.openapi_paths() | describe()["paths"]}
+
+    app.openapi = with_osrm  # type: ignore[method-assign]
     for kind in (Refusal, RequestValidationError, HTTPException, *_ERRORS):
         app.add_exception_handler(kind, _refuse)
     app.add_middleware(Guard, service=service, access=access)
