@@ -2,19 +2,25 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 
-.PHONY: demo test lint clean-kernels
+# Each worker has one core, so its linear algebra must not ask for more.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+
+.PHONY: demo test lint coverage bench clean-kernels
 
 demo: .venv/installed
 	$(BIN)/netsim run --out out/demo
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest
+	$(PYTEST)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: .venv/installed-dev .venv-peers/installed
+	$(BIN)/python -m benchmarks $(NAMES)
 
 clean-kernels:
 	$(PYTHON) -c "import pathlib; [f.unlink() for p in ('netsim', 'predictors') for f in pathlib.Path(p).rglob('*.nb[ic]')]"
@@ -24,6 +30,11 @@ $(BIN)/python:
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable .
+	touch $@
+
+.venv-peers/installed: benchmarks/peers.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet --requirement $<
 	touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python

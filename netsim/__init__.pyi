@@ -2,6 +2,7 @@ from .api.assign import assign as assign
 from .api.backtest import backtest as backtest
 from .api.backtest import backtest_speeds as backtest_speeds
 from .api.calibrate import calibrate as calibrate
+from .api.check import Check as Check
 from .api.check import check as check
 from .api.compare import Comparison as Comparison
 from .api.compare import compare as compare
@@ -23,12 +24,15 @@ from .api.validate import validate as validate
 from .core.errors import InputError as InputError
 from .core.errors import NetsimError as NetsimError
 from .core.job import Job as Job
+from .forecast.backtest.counts import Backtest as Backtest
+from .forecast.backtest.speeds import SpeedBacktest as SpeedBacktest
 from .forecast.forecast import Forecast as Forecast
 from .forecast.model import Model as Model
 from .forecast.validation import Validation as Validation
 from .guidance.avoid import Avoid as Avoid
 from .guidance.errors import NoRouteError as NoRouteError
 from .guidance.errors import OffMapError as OffMapError
+from .guidance.loop.loop import ClosedLoop as ClosedLoop
 from .guidance.places import Position as Position
 from .guidance.route import Route as Route
 from .guidance.router import Router as Router
@@ -39,3 +43,4 @@ from .network.network import Network as Network
 from .network.read import read_network as read_network
 from .report.write import write_report as write_report
 from .studies.study import Study as Study
+from .supply.static.assignment import Assignment as Assignment

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+import pandas as pd
+
 from netsim.api.inputs import Inputs
 from netsim.api.scenario import ScenarioSource, load_scenario
 from netsim.core.clock import Clock
 from netsim.core.errors import InputError
 from netsim.core.job import Job, Note
+from netsim.core.notebook import captioned
 from netsim.demand.zone_file import read_zones
 from netsim.forecast.model import Model
 from netsim.guidance.atlas import Atlas
@@ -27,7 +30,7 @@ from netsim.tables.matrix import read_matrix
 Read = TypeVar("Read")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Check:
     """What a scenario's files hold. An input that is absent or unusable is None."""
 
@@ -41,6 +44,13 @@ class Check:
     counts: Review | None
     probes: Probes | None
     events: tuple[Event, ...] | None
+
+    def __repr__(self) -> str:
+        return f"<Check of {self.title}: {len(self.errors):,} errors>"
+
+    def _repr_html_(self) -> str:
+        rows = [("error", error) for error in self.errors] + [(n.kind, n.text) for n in self.notes]
+        return captioned(self, pd.DataFrame(rows, columns=["kind", "text"]))
 
     def summary(self) -> dict[str, Any]:
         """The headline figures."""

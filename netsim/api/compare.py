@@ -13,21 +13,25 @@ from netsim.core.clock import time_of
 from netsim.core.errors import InputError
 from netsim.core.files import AnyPath, whole_folder
 from netsim.core.job import Job
+from netsim.core.notebook import captioned
 from netsim.supply.outputs import pooled
 from netsim.tables.write import write_table
 
 SimulationSource: TypeAlias = Simulation | ScenarioSource
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
     """Every change is B less A."""
 
     a: Simulation
     b: Simulation
 
+    def __repr__(self) -> str:
+        return f"<Comparison of {self.a.name!r} as A with {self.b.name!r} as B>"
+
     def _repr_html_(self) -> str:
-        return str(self.totals().round(1).to_html(index=False))
+        return captioned(self, self.totals())
 
     def totals(self) -> pd.DataFrame:
         """A row for each total."""

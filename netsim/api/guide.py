@@ -10,6 +10,7 @@ from netsim.api.scenario import Scenario, ScenarioSource, load_scenario
 from netsim.api.simulate import find_equilibrium
 from netsim.core.files import AnyPath, whole_folder
 from netsim.core.job import Job, Note
+from netsim.core.notebook import captioned
 from netsim.core.toml import parse_settings
 from netsim.guidance.loop.loop import ClosedLoop
 from netsim.guidance.loop.settings import GuidanceSettings
@@ -57,6 +58,9 @@ class Guidance:
         with whole_folder(folder) as draft:
             write_table(self.savings().round(4), draft / "savings.csv")
             write_table(self.days().round(4), draft / "days.csv")
+
+    def _repr_html_(self) -> str:
+        return captioned(self, self.savings())
 
     def __repr__(self) -> str:
         return f"<Guidance in {self.name}: {len(self.trial.days):,} guided days>"

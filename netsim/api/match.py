@@ -11,6 +11,7 @@ from netsim.core.arrays import Ints
 from netsim.core.clock import Clock
 from netsim.core.errors import InputError
 from netsim.core.job import Job
+from netsim.core.notebook import captioned
 from netsim.network.geometry import Shapes
 from netsim.network.network import Network
 from netsim.observations.matching import matcher
@@ -76,6 +77,9 @@ class Matching:
     def _link_ids(self, link: Ints) -> pd.Categorical:
         links = self.network.links
         return pd.Categorical.from_codes(links.original[link], links.id)
+
+    def _repr_html_(self) -> str:
+        return captioned(self, self.to_frame())
 
     def __repr__(self) -> str:
         return "<Matching: {matched_fixes:,} of {fixes:,} fixes on {trips:,} trips>".format(

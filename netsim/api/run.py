@@ -1,7 +1,6 @@
 """The whole chain in one call: calibrate, forecast, route, and ask how robust the forecast is."""
 
 from dataclasses import dataclass, replace
-from html import escape
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ from netsim.core.clock import DAY_S, SLOT_S
 from netsim.core.errors import InputError
 from netsim.core.files import AnyPath, whole_folder
 from netsim.core.job import Job, Note
+from netsim.core.notebook import captioned
 from netsim.forecast.forecast import Forecast
 from netsim.forecast.model import Model
 from netsim.guidance.route import Route
@@ -65,7 +65,7 @@ class Run:
         return f"<Run of {self.title}: {self.model!r}, {self.forecast!r}>"
 
     def _repr_html_(self) -> str:
-        return f"<p>{escape(repr(self.model)[1:-1])}.</p>{self.forecast._repr_html_()}"
+        return captioned(self.model, self.forecast.busiest())
 
 
 def run(scenario: ScenarioSource = DEFAULT_EXAMPLE, *, job: Job | None = None) -> Run:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +17,7 @@ from netsim.core.clock import DayType, seconds_of, time_of
 from netsim.core.errors import InputError
 from netsim.core.files import AnyPath, whole_folder
 from netsim.core.job import Job, Note
+from netsim.core.notebook import captioned
 from netsim.core.toml import parse_settings
 from netsim.demand.demand import Demand
 from netsim.demand.events import event_layers
@@ -78,8 +78,7 @@ class Simulation:
         return f"<Simulation of {self.name!r}, {period}: {trips}>"
 
     def _repr_html_(self) -> str:
-        totals = pd.DataFrame([asdict(self.totals)]).round(1)
-        return f"<p>{escape(repr(self)[1:-1])}.</p>{totals.to_html(index=False)}"
+        return captioned(self, pd.DataFrame([asdict(self.totals)]))
 
     def summary(self) -> dict[str, Any]:
         """The totals, the period and the gaps, as `--json` prints them."""

@@ -69,15 +69,16 @@ def _explain(cls: type[BaseModel], problem: Mapping[str, Any]) -> str:
     sections = [cls]
     for part in place[:-1]:
         fields = [s.model_fields[part] for s in sections if part in s.model_fields]
-        sections = [m for field in fields for m in _sections(field.annotation)] or sections
+        sections = [m for field in fields for m in sections_in(field.annotation)] or sections
     known = sorted({field.alias or k for s in sections for k, field in s.model_fields.items()})
     if close := difflib.get_close_matches(place[-1].lower(), known, n=1):
         return f"Unknown key `{key}`. Did you mean `{close[0]}`?"
     return f"Unknown key `{key}`. The keys there are {', '.join(known)}."
 
 
-def _sections(hint: Any) -> Iterator[type[BaseModel]]:
+def sections_in(hint: Any) -> Iterator[type[BaseModel]]:
+    """The sections that a field of this type may hold."""
     if isinstance(hint, type) and issubclass(hint, BaseModel):
         yield hint
     for argument in typing.get_args(hint):
-        yield from _sections(argument)
+        yield from sections_in(argument)

@@ -125,7 +125,8 @@ def learn_behaviour(
 
     The tastes come back for each round, with the delays of the flows so far. Routes that are
     drawn under all of them spread out as in an equilibrium, where those of one would crowd the
-    roads that were quiet. `peak_per_s` turns a day's flow into the rate that a driver typically meets.
+    roads that were quiet. `peak_per_s` turns a day's flow into the rate that a driver typically
+    meets.
     """
     behaviour, daily = Behaviour(tastes.assumed), np.zeros(len(network.links))
     by_round = []

@@ -12,6 +12,7 @@ from netsim.core.clock import SLOT_S, Clock
 from netsim.core.errors import InputError
 from netsim.core.files import AnyPath
 from netsim.core.job import Job
+from netsim.core.notebook import captioned
 from netsim.forecast.times.incidents import Incident
 from netsim.network.export import write_geo
 from netsim.network.network import Network
@@ -82,6 +83,10 @@ class Forecast:
             columns[name] = getattr(self, name).ravel()
         return pd.DataFrame(columns, copy=False)
 
+    def busiest(self) -> pd.DataFrame:
+        """The first issue's ten rows with the highest counts."""
+        return self.issue(0).to_frame().nlargest(10, "count")
+
     def incident_frame(self) -> pd.DataFrame:
         """A row for each incident in force at each issue time."""
 
@@ -116,8 +121,7 @@ class Forecast:
         )
 
     def _repr_html_(self) -> str:
-        busiest = self.issue(0).to_frame().nlargest(10, "count")
-        return f"<p>{repr(self)[1:-1]}. Its busiest rows:</p>{busiest.to_html(index=False)}"
+        return captioned(self, self.busiest())
 
 
 def has_shapes(path: AnyPath) -> bool:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from netsim.core.files import AnyPath
 from netsim.core.job import Note
+from netsim.core.notebook import captioned
 from netsim.network.network import Network
 from netsim.tables.write import write_table
 
@@ -83,6 +84,9 @@ class Validation:
             ("records.parquet", self.records),
         ):
             write_table(table, Path(folder) / name)
+
+    def _repr_html_(self) -> str:
+        return captioned(self, self.by_class())
 
     def __repr__(self) -> str:
         scores, label = self.overall(), " synthetic" * self.synthetic

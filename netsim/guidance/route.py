@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import pandas as pd
 
 from netsim.core.arrays import Floats, Ints
 from netsim.core.clock import AnyTime, Clock
 from netsim.core.errors import InputError
 from netsim.core.files import AnyPath
+from netsim.core.notebook import captioned
 from netsim.guidance import export
 from netsim.guidance.atlas import Atlas
 from netsim.guidance.scatter import DRAWS, quantile
@@ -190,6 +192,10 @@ class Route:
         driving_s = np.array([self.seconds - self._stopped_s])
         first = np.array([0, len(links)])
         return np.asarray(self._trip.atlas.scatter.draws(first, links, link_s, driving_s)[0])
+
+    def _repr_html_(self) -> str:
+        steps = [(step.instruction, step.metres, step.seconds) for step in self.steps]
+        return captioned(self, pd.DataFrame(steps, columns=["instruction", "metres", "seconds"]))
 
     def __repr__(self) -> str:
         return (

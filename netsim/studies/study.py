@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from netsim.core.arrays import Floats
 from netsim.core.files import AnyPath, whole_folder
+from netsim.core.notebook import captioned
 from netsim.studies.design import CHANGE, LINK_MEASURES, Design
 from netsim.studies.statistics import Estimate, Moments, quantile, ratio_of_means, root, share
 from netsim.studies.store import Progress, Store
@@ -191,6 +192,9 @@ class Study:
     def _small_tables(self) -> dict[str, pd.DataFrame]:
         tables = self.cases, self.measures, self.trips, self.inputs, self.closures, self.failures
         return {table.__name__: table() for table in tables}
+
+    def _repr_html_(self) -> str:
+        return captioned(self, self.measures())
 
     def __repr__(self) -> str:
         return (

@@ -12,6 +12,7 @@ from netsim.core.arrays import Bools, Floats
 from netsim.core.clock import Clock
 from netsim.core.errors import InputError
 from netsim.core.job import Job, Note, blocks
+from netsim.core.notebook import captioned
 from netsim.forecast.backtest.period import held_out_from_s, horizons_in_seconds
 from netsim.forecast.detectors import DetectorModel, model_slots
 from netsim.forecast.predictor_settings import PredictorSettings, name_of
@@ -119,6 +120,9 @@ class Backtest:
         """The test for overdispersion of each detector's history."""
         test = overdispersion(self.history.count, self._timeline)
         return pd.DataFrame({"sensor_id": self.history.sensor_id, **test._asdict()})
+
+    def _repr_html_(self) -> str:
+        return captioned(self, self.scores())
 
     def __repr__(self) -> str:
         return f"<Backtest of {', '.join(self.trials)}: {len(self.observed.sensor_id):,} detectors>"

@@ -11,6 +11,7 @@ from netsim.core.arrays import Floats, Ints, Texts
 from netsim.core.clock import Clock
 from netsim.core.errors import InputError
 from netsim.core.job import Job, Note
+from netsim.core.notebook import captioned
 from netsim.forecast.backtest.period import held_out_from_s, horizons_in_seconds
 from netsim.forecast.backtest.segments import cut_segments, speed_reports
 from netsim.network.network import Network
@@ -92,6 +93,9 @@ class SpeedBacktest:
                     rows.append((first, second, horizon_s, measure, change, *paired_test(values)))
         columns = ["predictor", "against", "horizon_s", "measure", "change", "statistic", "p_value"]
         return pd.DataFrame(rows, columns=columns)
+
+    def _repr_html_(self) -> str:
+        return captioned(self, self.scores())
 
     def __repr__(self) -> str:
         return f"<SpeedBacktest of {len(self.forecast_kmh)} methods: {len(self.time_s):,} reports>"

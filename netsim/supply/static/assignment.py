@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from html import escape
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from netsim.core.errors import InputError
 from netsim.core.files import AnyPath
 from netsim.core.job import Job, blocks
 from netsim.core.kernels import kernel
+from netsim.core.notebook import captioned
 from netsim.paths.dijkstra import Tree
 from netsim.supply.static.arcs import Arcs
 from netsim.supply.static.bushes import Bushes
@@ -52,7 +52,7 @@ class Assignment:
         return f"<Assignment on {name!r}: gap {self.gap:.1e} after {iterations} iterations>"
 
     def _repr_html_(self) -> str:
-        return f"<p>{escape(repr(self)[1:-1])}.</p>{self.to_frame().to_html(max_rows=10)}"
+        return captioned(self, self.to_frame())
 
     @property
     def gap(self) -> float:
