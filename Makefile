@@ -19,6 +19,10 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Numba reports a kernel's lines when it compiles them, so nothing may come from its cache.
+coverage: .venv/installed-dev clean-kernels
+	NUMBA_JIT_COVERAGE=1 $(PYTEST) --cov --cov-report term:skip-covered
+
 bench: .venv/installed-dev .venv-peers/installed
 	$(BIN)/python -m benchmarks $(NAMES)
 

@@ -121,8 +121,9 @@ def main():
     section.figure("Unsensed links, half-hour WAPE", unsensed[key], "%", at_most=15, beside=beside)
     excess = {name: routes[name]["excess_pct"] for name in ("advised", "free_flow", "own_history")}
     beside = "aim 1%; free flow {free_flow:.1f}%, true history {own_history:.2f}%".format(**excess)
-    section.figure("Advised routes, excess", excess["advised"], "%", beside=beside)
-    section.figure("Advised routes within 5% of the best", routes["advised"]["within_5pct"])
+    section.figure("Advised routes, excess", excess["advised"], "%", at_most=3, beside=beside)
+    close = routes["advised"]["within_5pct"]
+    section.figure("Advised routes within 5% of the best", close, at_least=0.9)
     inside = 100 * trips.real_s.between(trips.seconds_low, trips.seconds_high).mean()
     what = f"{len(trips):,} trips timed from their ends"
     section.figure(f"{what}, inside the 90% interval", inside, "%", at_least=85, at_most=95)

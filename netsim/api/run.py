@@ -26,6 +26,7 @@ from netsim.studies.study import Study
 from netsim.tables.write import write_table
 
 _EXAMPLE_TRIPS = 40
+_REPLICATIONS, _FEWEST_REPLICATIONS, _LARGE_MAP_LINKS = 50, 5, 50_000
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ def run(scenario: ScenarioSource = DEFAULT_EXAMPLE, *, job: Job | None = None) -
         routes = drawn if settings.queries is None else router.routes(settings.queries, job=job)
         example = _example(router, trips[drawn["seconds"].notna()], issued_s)
     study = None
-    if replications := settings.replications:
+    if replications := _replications(settings.replications, len(inputs.network.links)):
         with job.stage("Monte Carlo"):
             seed = inputs.scenario.seed
             study = ratio_study(
@@ -102,6 +103,13 @@ def run(scenario: ScenarioSource = DEFAULT_EXAMPLE, *, job: Job | None = None) -
             )
     notes = tuple(job.notes)
     return Run(inputs.title, model, forecast, routes, example, study, counts, notes, job.seconds)
+
+
+def _replications(asked: int | None, links: int) -> int:
+    """Each factorises a matrix, whose cost on a dense grid of streets outgrows the map's size."""
+    if asked is not None:
+        return asked
+    return max(int(_REPLICATIONS * min(_LARGE_MAP_LINKS / links, 1) ** 2), _FEWEST_REPLICATIONS)
 
 
 def _issue_time(inputs: Inputs, counts: Counts | None, probes: Probes | None, job: Job) -> int:

@@ -33,8 +33,8 @@ class RunSettings(Settings):
     horizon_min: PositiveInt = 60
     queries: ScenarioPath | None = None
     """Trips to route. By default a few are drawn from the demand."""
-    replications: NonNegativeInt = 50
-    """Of the Monte Carlo study of the dividing ratios."""
+    replications: NonNegativeInt | None = None
+    """Of the Monte Carlo study of the dividing ratios. By default 50, and fewer on large maps."""
 
 
 class Scenario(Settings):
