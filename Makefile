@@ -19,9 +19,10 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Numba reports a kernel's lines when it compiles them, so nothing may come from its cache.
-coverage: .venv/installed-dev clean-kernels
-	NUMBA_JIT_COVERAGE=1 $(PYTEST) --cov --cov-report term:skip-covered
+# Compiled kernels leave no trace, so the tests on small networks run them again as Python.
+coverage: .venv/installed-dev
+	$(PYTEST) --cov --cov-report=
+	NUMBA_DISABLE_JIT=1 $(PYTEST) --cov --cov-append --cov-report term:skip-covered $(UNCOMPILED)
 
 bench: .venv/installed-dev .venv-peers/installed
 	$(BIN)/python -m benchmarks $(NAMES)
