@@ -45,9 +45,12 @@ def backtest(
     """
     job = job or Job()
     scenario, source = _scenario_and_counts(counts)
-    clock = Clock(timezone or scenario.timezone, (*scenario.clock.holidays, *map(_date, holidays)))
+    if timezone:
+        scenario = scenario.model_copy(update={"timezone": timezone})
+    clock = Clock(scenario.timezone, (*scenario.clock.holidays, *map(_date, holidays)))
     with job.stage("counts"):
-        network = Inputs(scenario, job).network if scenario.network.path else None
+        area = scenario.network.path or scenario.network.place or scenario.network.bbox
+        network = Inputs(scenario, job).network if area else None
         records = read_counts(
             source,
             network=network,
@@ -76,7 +79,7 @@ def backtest_speeds(
     *,
     predictors: Sequence[str] = (),
     test_days: int = 2,
-    horizons_min: Sequence[float] = (1, 5, 15),
+    horizons_s: Sequence[float] = (60, 300, 900),
     segment_m: float | None = None,
     job: Job | None = None,
 ) -> SpeedBacktest:
@@ -95,7 +98,7 @@ def backtest_speeds(
         inputs.probes,
         methods=predictors or SPEED_METHODS,
         test_days=test_days,
-        horizons_min=horizons_min,
+        horizons_min=[seconds / 60 for seconds in horizons_s],
         segment_m=segment_m,
         seed=inputs.scenario.seed,
         clock=inputs.clock,

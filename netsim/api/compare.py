@@ -112,4 +112,4 @@ def _by_link(simulation: Simulation) -> pd.DataFrame:
             "delay_hours": loading.queue.sum(axis=0, dtype=float) * loading.slot_s / 3600,
         }
     )
-    return frame[links.original == np.arange(len(links))].set_index("link_id")
+    return frame[links.is_original].set_index("link_id")

@@ -31,7 +31,7 @@ _FORM = TableSettings()
 def recognise(source: Path) -> str:
     """The scenario's key for a file, or for the first of a folder or pattern, such as "counts"."""
     path, job = find_files(source)[0], Job()
-    if path.suffix.lower() in (*OMX_SUFFIXES, ".tntp"):
+    if path.suffix.lower() in OMX_SUFFIXES or ".tntp" in map(str.lower, path.suffixes):
         return "trips"
     if path.suffix.lower() in (".geojson", ".json"):
         return "zones"

@@ -93,7 +93,7 @@ class Simulation:
     def links(self) -> pd.DataFrame:
         """A row for each link and slot."""
         links, loading = self.network.links, self.loading
-        roads, slots = np.flatnonzero(links.original == np.arange(len(links))), len(loading.inflow)
+        roads, slots = np.flatnonzero(links.is_original), len(loading.inflow)
         times = [time_of(loading.start_s + slot * loading.slot_s) for slot in range(slots)]
         with np.errstate(divide="ignore"):
             tables = {

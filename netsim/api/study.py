@@ -161,7 +161,14 @@ def _forecasts(
     elif isinstance(source, Scenario | dict) or (
         _scenario_folder(source) and not _is_model(source)
     ):
-        chain = run(source, job=job)
+        scenario = load_scenario(source)
+        # The model must not have seen what follows the study's own issue time.
+        asked: dict[str, Any] = {"replications": 0}
+        if at is not None:
+            [asked["at"]] = scenario.clock.local(np.array([scenario.clock.instant(at)]))
+        own = scenario.run.model_copy(update=asked)
+        chain = run(scenario.model_copy(update={"run": own}), job=job)
+        probes = scenario.observations.probes if probes is None else probes
         model, counts = chain.model, chain.counts if counts is None else counts
         at = model.clock.local(chain.forecast.issued_s)[0] if at is None else at
     else:

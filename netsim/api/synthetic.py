@@ -43,7 +43,7 @@ def synthetic_counts(inputs: Inputs, job: Job) -> Counts:
             seed=scenario.seed + 1,
             job=job,
         ).loading
-        is_road = network.links.original == np.arange(len(network.links))
+        is_road = network.links.is_original
         link = _sites(loading.outflow.sum(axis=0) * is_road, rng)
         start_s = int(inputs.clock.instant(FIRST_DAY))
         day_type, second = inputs.clock.calendar(start_s + np.arange(0, DAYS * DAY_S, SLOT_S))

@@ -29,7 +29,7 @@ def make_app() -> typer.Typer:
 
     for module in pkgutil.iter_modules(commands.__path__):
         command = importlib.import_module(f"{commands.__name__}.{module.name}").command
-        app.command(module.name.rstrip("_").replace("_", "-"))(command)
+        app.command(module.name.replace("_", "-"))(command)
     return app
 
 

@@ -52,7 +52,7 @@ def find_gateways(network: Network, streets: Streets) -> Gateways:
     """A gateway wherever a road stops at the edge of the map. The busiest come first."""
     links, nodes = network.links, network.nodes
     daily = np.array([_DAILY_A_LANE.get(road_class, 0) for road_class in RoadClass], float)
-    daily = daily[links.road_class] * links.lanes * (links.original == np.arange(len(links)))
+    daily = daily[links.road_class] * links.lanes * links.is_original
     # A two-way side street that stops is far likelier a cul-de-sac than a way out of town.
     daily *= (links.road_class < RoadClass.UNCLASSIFIED) | (streets.part < 0)
     loose = _loose_ends(network)

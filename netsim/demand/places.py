@@ -14,7 +14,7 @@ from netsim.core.errors import InputError
 from netsim.core.job import Job
 from netsim.network.geometry import Plane
 from netsim.network.network import Network
-from netsim.tables.positions import LAT_NAMES, LON_NAMES, read_positions
+from netsim.tables.positions import LAT_NAMES, LON_NAMES, read_positions, to_degrees
 from netsim.tables.read import Column, Table, read_table
 from netsim.tables.settings import TableSettings
 from netsim.tables.sources import read_bytes
@@ -70,6 +70,10 @@ def locate(table: Table, network: Network, needed: Bools, job: Job) -> Places:
         shape[drawn] = shapely.from_wkt(table["geometry"][drawn], on_invalid="ignore")
         broken = drawn & (shapely.get_num_coordinates(shape) == 0)
         table.refuse((broken, "geometry", "write a shape as WKT, such as POLYGON ((…))."))
+        if crs := table.settings.crs:
+            shape = shapely.transform(
+                shape, lambda xy: np.column_stack(to_degrees(xy[:, 0], xy[:, 1], crs))
+            )
     if not drawn.all():
         lon, lat = read_positions(table, near=(nodes.lon, nodes.lat), job=job)
         points = ~drawn & np.isfinite(lon)

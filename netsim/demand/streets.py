@@ -49,7 +49,7 @@ class Streets:
         part = np.where(size >= max(2, _LEAST_PART * size.max()), rank, -1)[label]
         density = np.array([_FRONTAGE.get(road_class, 0) for road_class in RoadClass])
         frontage_m = density[links.road_class] * np.minimum(links.length_m, _LONGEST_BLOCK_M)
-        frontage_m *= (part >= 0) & (links.original == np.arange(len(links)))
+        frontage_m *= (part >= 0) & links.is_original
         return cls(
             part, _reached(head, tail, part >= 0), _reached(tail, head, part >= 0), frontage_m
         )

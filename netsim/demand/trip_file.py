@@ -24,7 +24,7 @@ _PERIOD_S = 900
 def own_trips(map_path: Path) -> Path | None:
     """The trips that come with a TNTP or GMNS network, if any."""
     if map_path.is_dir():
-        found = [*sorted(map_path.glob("*_trips.tntp")), map_path / "demand.csv"]
+        found = [*sorted(map_path.glob("*_trips.tntp*")), map_path / "demand.csv"]
     else:
         found = [map_path.with_name(map_path.name.replace("_net.tntp", "_trips.tntp"))]
     return next((path for path in found if path.is_file() and path != map_path), None)

@@ -86,7 +86,7 @@ class Usual:
             "trips_starting": self.ratios.source.reshape(count.shape),
             "trips_ending": count * np.maximum(1 - onward, 0),
         }
-        roads = np.flatnonzero(links.original == np.arange(len(links)))
+        roads = np.flatnonzero(links.is_original)
         cell, road = np.repeat(np.arange(len(count)), len(roads)), np.tile(roads, len(count))
         return pd.DataFrame(
             {

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -99,6 +99,8 @@ class Model:
         issued_s = self._issue_times(at)
         if not 0 < horizon_min <= LONGEST_HORIZON_MIN:
             raise InputError(f"The horizon is {horizon_min}. Give 1 to {LONGEST_HORIZON_MIN} min.")
+        if completion not in (None, *get_args(Form)):
+            raise InputError(f"There is no completion {completion!r}. Use default, soft or hard.")
         slots = -int(-60 * horizon_min // SLOT_S)
         with job.stage("live feeds"):
             counts, probes = self.live_counts(counts, job), self.live_probes(probes, job)

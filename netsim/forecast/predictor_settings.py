@@ -3,19 +3,24 @@
 from typing import Annotated, TypeAlias
 
 import numpy as np
-from pydantic import ConfigDict, PlainSerializer, field_validator
+from pydantic import ConfigDict, PlainSerializer
 
 import predictors
 from netsim.core.arrays import Ints
 from netsim.core.errors import InputError
 from netsim.core.settings import ScenarioPath, Settings
 from netsim.network.network import Network, RoadClass
+from netsim.network.settings import RoadClassName
 from predictors import Predictor
+from predictors.registry import BUILT_IN
 
 
 def name_of(choice: str | Predictor) -> str:
-    """The name under which a choice is reported and saved: for an object, that of its class."""
-    return choice if isinstance(choice, str) else type(choice).__name__
+    """The name under which a choice is reported and saved: for an outside object, its class's."""
+    if isinstance(choice, str):
+        return choice
+    kind, built_in = type(choice), {point: name for name, point in BUILT_IN.items()}
+    return built_in.get(f"{kind.__module__}:{kind.__name__}", kind.__name__)
 
 
 Choice: TypeAlias = Annotated[str | Predictor, PlainSerializer(name_of)]
@@ -28,18 +33,10 @@ class PredictorSettings(Settings):
     model_config = ConfigDict(arbitrary_types_allowed=True)
 
     name: Choice = "auto"
-    by_road_class: dict[str, Choice] = {}  # noqa: RUF012 (pydantic copies defaults)
+    by_road_class: dict[RoadClassName, Choice] = {}  # noqa: RUF012 (pydantic copies defaults)
     by_link: dict[str, Choice] = {}  # noqa: RUF012
     neighbours: ScenarioPath | None = None
     """A table of `sensor_id, neighbour_id`, added to the neighbours that the network gives."""
-
-    @field_validator("by_road_class")
-    @classmethod
-    def _known_classes(cls, choices: dict[str, Choice]) -> dict[str, Choice]:
-        known = [road_class.name.lower() for road_class in RoadClass]
-        if unknown := sorted(set(choices) - set(known)):
-            raise ValueError(f"{unknown[0]!r} is not a road class. Use one of {', '.join(known)}")
-        return choices
 
     def assign(self, link: Ints, network: Network | None) -> list[tuple[Choice, Ints]]:
         """Each choice that is in use, with the detectors it forecasts, given their links."""

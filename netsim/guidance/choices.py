@@ -139,7 +139,7 @@ def _whereabouts(route: Route, stand: Stand, at_s: float) -> tuple[int, Stand | 
     original, passes = route._trip.atlas.network.links.original, []
     for number, leg in enumerate(route.legs):
         enter_s = leg.depart_s + np.cumsum(leg.link_s) - leg.link_s
-        for i, spot in np.argwhere(original[leg.links, None] == stand.link).tolist():
+        for i, spot in np.argwhere(original[leg.links, None] == original[stand.link]).tolist():
             due_s = enter_s[i] + stand.fraction[spot] * leg.link_s[i]
             passes.append((abs(due_s - at_s), number, i, spot))
     if not passes:

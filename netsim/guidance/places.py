@@ -50,8 +50,7 @@ class Snapper:
 
     @cached_property
     def locator(self) -> Locator:
-        original = self._network.links.original
-        return Locator(self._network, among=original == np.arange(len(original)))
+        return Locator(self._network, among=self._network.links.is_original)
 
     def stand(self, place: Place, allowed: Bools | None, *, leaving: bool) -> Stand:
         """A place's spots. A link stands for its start if `leaving`, and else for its end."""

@@ -267,7 +267,7 @@ class Router:
         stop_s: float | Sequence[float],
         avoid: Avoid | None,
     ) -> Trip:
-        stays = [stop_s] * len(via) if isinstance(stop_s, float | int) else list(stop_s)
+        stays = [stop_s] * len(via) if isinstance(stop_s, float | int | np.number) else list(stop_s)
         if len(stays) != len(via) or not all(0 <= stay <= DAY_S for stay in stays):
             raise InputError("Give one stay for all stops or one for each, from 0 s to a day.")
         return Trip.through(self._atlas, (origin, *via, destination), stays, self._allowed(avoid))

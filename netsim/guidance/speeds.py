@@ -11,6 +11,7 @@ from netsim.core.clock import DAY_S, Clock
 from netsim.core.errors import InputError
 from netsim.core.job import Job
 from netsim.network.network import Network
+from netsim.network.units import METRES_A_SECOND
 from netsim.tables.read import TableSource, read_table
 from netsim.tables.table import Column, Table
 
@@ -18,7 +19,7 @@ _TIME = Column("time", "text", ("start", "time_of_day"), required=False)
 _TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d(:\d\d)?( ?[ap]m)?", re.IGNORECASE)
 _KEY_S = 2.0**33
 """Longer than any instant, so that `link * _KEY_S + time` sorts by link and then by time."""
-_MS_BY_COLUMN = {"speed_kmh": 1 / 3.6, "speed_mph": 0.44704}
+_MS_BY_COLUMN = {"speed_kmh": METRES_A_SECOND["kph"], "speed_mph": METRES_A_SECOND["mph"]}
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +78,11 @@ def read_speeds(source: TableSource, network: Network, clock: Clock, job: Job) -
         (twice, "link_id", "has an earlier row for the same time. Keep one."),
     )
 
+    # A copy stands for its road. Where both are listed, the first row counts.
+    rows = rows.assign(link=network.links.original[link]).drop_duplicates(["link", "start_s"])
     if daily:  # Yesterday's rows reach past midnight.
-        rows = pd.concat([rows, rows.assign(start_s=start_s - DAY_S, end_s=end_s - DAY_S)])
+        yesterday = rows.assign(start_s=rows.start_s - DAY_S, end_s=rows.end_s - DAY_S)
+        rows = pd.concat([rows, yesterday])
     rows = rows.sort_values(["link", "start_s"], ignore_index=True)
     if not daily:  # A link's last row lasts as long as the one before it.
         starts = rows.groupby("link").start_s

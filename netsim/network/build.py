@@ -97,7 +97,7 @@ def _links(
         capacity_vps=measure("capacity_vps", capacity_vps, "capacity"),
         jam_density_vpm=measure("jam_density_vpm", jam_density_vpm),
         control=_column(links, "control", nodes.control[head], np.int8),
-        toll=_column(links, "toll", 0, float),
+        toll=_column(links, "toll", _column(links, "toll_per_m", 0, float) * length_m, float),
         bpr_alpha=_column(links, "bpr_alpha", BPR_ALPHA, float),
         bpr_beta=_column(links, "bpr_beta", BPR_BETA, float),
         osm_ways=_texts(links, "osm_ways"),

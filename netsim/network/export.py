@@ -97,7 +97,7 @@ def _link_table(network: Network, unit: str, speed_unit: str) -> pd.DataFrame:
     length = _in_units(links.length_m, METRES[unit])
     speed = _in_units(links.speed_ms, METRES_A_SECOND[speed_unit])
     own_time = links.free_time_s != length * METRES[unit] / (speed * METRES_A_SECOND[speed_unit])
-    is_copy = links.original != np.arange(len(links))
+    is_copy = ~links.is_original
     return pd.DataFrame(
         {
             "link_id": links.id,

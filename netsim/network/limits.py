@@ -1,16 +1,14 @@
 """How large a map may be: far beyond a metropolis, and short of what exhausts a machine."""
 
-import bz2
-import gzip
 import lzma
 import tempfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from netsim.core.errors import InputError
+from netsim.tables.sources import PACKERS
 
 MAX_LINKS = 5_000_000
 MAX_TURNS = 30_000_000
@@ -25,11 +23,6 @@ MAX_EXPANSION = 100
 """Real maps unpack to 3 to 20 times their size."""
 
 _ALWAYS_ALLOWED_BYTES = 2**24
-_UNPACKERS: dict[bytes, Callable[[Path], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-}
 
 
 def check_size(path: Path, size: int, limit: int) -> None:
@@ -52,7 +45,7 @@ def unpacked(path: Path, limit: int) -> Iterator[Path]:
     check_size(path, path.stat().st_size, limit)
     with path.open("rb") as file:
         start = file.read(8)
-    unpack = next((opener for magic, opener in _UNPACKERS.items() if start.startswith(magic)), None)
+    unpack = next((kind.open for magic, kind in PACKERS.items() if start.startswith(magic)), None)
     if unpack is None:
         yield path
         return

@@ -118,6 +118,11 @@ class Links(_Columns):
     shape_lon: Floats
     shape_lat: Floats
 
+    @property
+    def is_original(self) -> Bools:
+        """False for the copies that turn restrictions add."""
+        return np.asarray(self.original == np.arange(len(self)))
+
 
 @dataclass(frozen=True, eq=False)
 class Turns(_Columns):
@@ -147,7 +152,7 @@ class Network:
 
     def __repr__(self) -> str:
         links = self.links
-        road_km = links.length_m[links.original == np.arange(len(links))].sum() / 1000
+        road_km = links.length_m[links.is_original].sum() / 1000
         return (
             f"<Network {self.name!r}: {len(self.nodes):,} nodes, {len(links):,} links "
             f"({road_km:,.1f} km), {len(self.turns):,} turns>"

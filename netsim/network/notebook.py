@@ -35,7 +35,7 @@ def network_html(network: Network) -> str:
 
 def _by_class(network: Network) -> pd.DataFrame:
     links = network.links
-    roads = network.to_frame()[links.original == np.arange(len(links))]
+    roads = network.to_frame()[links.is_original]
     table = roads.groupby("road_class").agg(
         links=("link_id", "size"),
         km=("length_m", lambda length_m: length_m.sum() / 1000),

@@ -11,8 +11,6 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-import numpy as np
-
 from netsim.core.errors import InputError
 from netsim.core.files import AnyPath
 from netsim.core.job import Job
@@ -68,7 +66,7 @@ def read_network(
 def summarise(network: Network) -> dict[str, Any]:
     """A network's sizes, and how many links are cut off in each way."""
     links, state = network.links, fragments(network)
-    is_road = links.original == np.arange(len(links))
+    is_road = links.is_original
     return {
         "nodes": len(network.nodes),
         "links": len(links),

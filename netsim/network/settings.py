@@ -22,6 +22,7 @@ def _box(box: tuple[float, float, float, float]) -> tuple[float, float, float, f
     return box
 
 
+RoadClassName = Annotated[str, AfterValidator(_road_class)]
 _AnySpelling = BeforeValidator(lambda text: unit_name(str(text)))
 
 
@@ -58,5 +59,5 @@ class NetworkSettings(Settings):
     """Whether a turn that OpenStreetMap forbids at certain hours is forbidden, at all hours."""
     u_turns: Literal["where_needed", "everywhere"] = "where_needed"
     """Where a vehicle may turn back along its road, unless the map lists its turns."""
-    defaults: dict[Annotated[str, AfterValidator(_road_class)], RoadDefaults] = {}  # noqa: RUF012
+    defaults: dict[RoadClassName, RoadDefaults] = {}  # noqa: RUF012
     """By road class, as in `[network.defaults.residential]`."""

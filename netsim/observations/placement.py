@@ -94,7 +94,7 @@ def _place_on_ways(
 ) -> None:
     links = network.links
     of_way = defaultdict(list)
-    for link in np.flatnonzero(links.original == np.arange(len(links))).tolist():
+    for link in np.flatnonzero(links.is_original).tolist():
         for way in links.osm_ways[link].split():
             of_way[way].append(link)
     entry_deg, exit_deg = link_bearings(network)

@@ -46,15 +46,6 @@ def link_time(times: TravelTimes, link: int, enter_s: float) -> float:
 
 
 @kernel
-def drive(times: TravelTimes, links: Ints, depart_s: float) -> float:
-    """The seconds that a vehicle takes over `links`, each whole, if it sets off at `depart_s`."""
-    elapsed = 0.0
-    for link in links:
-        elapsed += link_time(times, link, depart_s + elapsed)
-    return elapsed
-
-
-@kernel
 def link_times(times: TravelTimes, links: Ints, enter_s: Floats) -> Floats:
     """The seconds on each of `links` for a vehicle that enters it at the matching instant."""
     seconds = np.empty(len(links))

@@ -174,7 +174,7 @@ def _time_space(simulation: Simulation) -> "Figure":
 def _worst_links(simulation: Simulation) -> pd.DataFrame:
     links, loading = simulation.network.links, simulation.loading
     hours = loading.queue.sum(axis=0, dtype=float) * loading.slot_s / 3600
-    roads = np.flatnonzero(links.original == np.arange(len(links)))
+    roads = np.flatnonzero(links.is_original)
     rows = roads[np.argsort(-hours[roads], kind="stable")[:TABLE_ROWS]]
     queue = loading.queue[:, rows]
     return pd.DataFrame(

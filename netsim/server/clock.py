@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from netsim.core.errors import InputError
 
 _FASTEST = 1e6
-_LATEST_S = 7e9
+LATEST_S = 7e9
 """A fast clock stops here, in 2191, short of the last time that can be routed."""
 
 
@@ -29,7 +29,7 @@ class ServiceClock:
     def now_s(self) -> float:
         if self.start_s is None:
             return time.time()
-        return min(self.start_s + self.speed * (time.monotonic() - self._began_s), _LATEST_S)
+        return min(self.start_s + self.speed * (time.monotonic() - self._began_s), LATEST_S)
 
     def set(self, instant_s: float) -> None:
         self.start_s, self._began_s = instant_s, time.monotonic()

@@ -78,7 +78,7 @@ class Experiment:
     def replicate(self, number: int) -> Replication:
         design, roads = self.design, self.design.network.links
         exposure = design.cases[0].links[0] * roads.length_m
-        exposure *= roads.original == np.arange(len(roads))
+        exposure *= roads.is_original
         row, links = np.zeros((), design.row), []
         row["replication"] = number
         for index, (case, setup) in enumerate(zip(design.cases, self.setups, strict=True)):
@@ -186,6 +186,6 @@ def _candidates(settings: Closures | None, network: Network, flow_vph: Floats) -
     alike = (low >= _SAME_STRETCH * high) & (low > 0)
     joins = sparse.coo_array((low[alike], (before[alike], after[alike])), (len(links),) * 2)
     stretch = sparse.csgraph.connected_components(joins, directed=False)[1]
-    roads = np.flatnonzero((links.original == np.arange(len(links))) & (flow_vph > 0))
+    roads = np.flatnonzero(links.is_original & (flow_vph > 0))
     roads = roads[np.argsort(-flow_vph[roads], kind="stable")]
     return roads[np.sort(np.unique(stretch[roads], return_index=True)[1])][: settings.busiest]

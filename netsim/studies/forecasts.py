@@ -98,7 +98,7 @@ class ForecastSubject(Subject):
         seconds = self._base_s if self._hold_times else self._retime(draws, gain, count)
         links, is_open = self.network.links, np.isfinite(seconds)
         count = count * is_open
-        driven = count * (links.original == np.arange(len(links)))
+        driven = count * links.is_original
         measures = {
             "vehicle_km": float((driven.sum(axis=0, dtype=float) * links.length_m).sum()) / 1000,
             "vehicle_hours": float((driven * np.where(is_open, seconds, 0)).sum(dtype=float))

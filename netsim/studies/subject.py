@@ -63,7 +63,7 @@ class Subject(ABC):
     @property
     def watched(self) -> Bools:
         """The links over which the relative change is taken."""
-        return np.asarray(self.network.links.original == np.arange(len(self.network.links)))
+        return self.network.links.is_original
 
     def router(self, outcome: Outcome) -> Router:
         """Routes through an outcome's travel times."""

@@ -153,7 +153,7 @@ def _chosen_links(network: Network, change: Change) -> Ints:
                 f"the network has no links {_some(unknown)}. `netsim network` lists its ids."
             )
         return np.unique(links.original[rows])
-    chosen = links.original == np.arange(len(links))
+    chosen = links.is_original
     if change.street:
         chosen &= np.array([name.casefold() for name in links.name]) == change.street.casefold()
         if not chosen.any():

@@ -114,20 +114,16 @@ def _apply_plan(
     repeated = np.ones(len(rows), bool)
     repeated[np.unique(rows, return_index=True)[1]] = False
     fits = (plan["green_s"] > 0) & (plan["green_s"] <= plan["cycle_s"])
-    for column, wrong, problem in (
-        (
-            "link_id",
-            rows < 0,
-            "the network has no such link. Name the link that ends at the light.",
-        ),
-        ("link_id", repeated, "the link is listed twice. Add up its greens in one row."),
-        ("cycle_s", ~(plan["cycle_s"] > 0), "give the cycle in seconds, above zero."),
-        ("green_s", ~fits, "give seconds above zero and at most the cycle."),
-    ):
-        if wrong.any():
-            raise plan.error(int(wrong.argmax()), column, problem)
+    unknown = "the network has no such link. Name the link that ends at the light."
+    twice = "the link is listed twice. Add up its greens in one row."
+    plan.refuse(
+        (rows < 0, "link_id", unknown),
+        (repeated & (rows >= 0), "link_id", twice),
+        (~(plan["cycle_s"] > 0), "cycle_s", "give the cycle in seconds, above zero."),
+        (~fits, "green_s", "give seconds above zero and at most the cycle."),
+    )
     entry = np.full(len(green), -1)
-    entry[rows] = np.arange(len(rows))
+    entry[network.links.original[rows]] = np.arange(len(rows))
     entry = entry[network.links.original]
     planned = entry >= 0
     cycle_s[planned] = plan["cycle_s"][entry[planned]]

@@ -62,7 +62,7 @@ def read_matrix(
         for path in find_files(source):
             if path.suffix.lower() in OMX_SUFFIXES:
                 parts.append((_read_omx(path, settings.sheet), _LONG))
-            elif path.suffix.lower() == ".tntp":
+            elif ".tntp" in map(str.lower, path.suffixes):
                 parts.append((_read_tntp(path, settings, job), _LONG))
             else:
                 sheets += open_sheets(path, names, settings, job)

@@ -33,7 +33,7 @@ def read_positions(
         return np.full(len(table), np.nan), np.full(len(table), np.nan)
     x, y = table[lon], table[lat]
     if table.settings.crs is not None:
-        x, y = _to_degrees(x, y, table.settings.crs)
+        x, y = to_degrees(x, y, table.settings.crs)
     # Devices without a fix report zero. Only a map that reaches it makes zero a place.
     zero_is_place = near is None or _share_inside(np.zeros(1), np.zeros(1), near) > 0
     known = ~np.isnan(x + y) & (zero_is_place | ((x != 0) | (y != 0)))
@@ -65,7 +65,7 @@ def _share_inside(lon: Floats, lat: Floats, near: tuple[Floats, Floats] | None) 
     return float(np.mean(inside[0] & inside[1]))
 
 
-def _to_degrees(x: Floats, y: Floats, crs: str) -> tuple[Floats, Floats]:
+def to_degrees(x: Floats, y: Floats, crs: str) -> tuple[Floats, Floats]:
     import pyproj
 
     try:

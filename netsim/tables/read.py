@@ -119,7 +119,7 @@ class _Reader:
 
     def read_text(self, column: Column) -> None:
         parts = self._each(column, lambda c, p: values.to_text(c, guarded=self._is_text_file(p)))
-        if column.name.endswith("_id"):
+        if column.name.endswith(("_id", "_link", "origin", "destination")):
             parts = [values.one_spelling(part) for part in parts]
         self.table.columns[column.name] = values.join_text(parts)
 

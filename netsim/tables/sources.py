@@ -24,7 +24,7 @@ MAX_EXPANSION = 200
 """Real tables pack to about a tenth. A file that unpacks to far more is not one."""
 _ALWAYS_UNPACKED_BYTES = 50_000_000
 _SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".gz", ".bz2", ".xz", ".zip"}
-_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 
 
 def find_files(source: AnyPath | Sequence[AnyPath]) -> list[Path]:
@@ -87,7 +87,7 @@ def read_bytes(path: Path) -> bytes:
 
 def _unpack(name: str, data: bytes) -> bytes:
     try:
-        for magic, packer in _PACKERS.items():
+        for magic, packer in PACKERS.items():
             if data.startswith(magic):
                 return _drain(name, len(data), packer.open(io.BytesIO(data)))
         if data.startswith(b"PK\x03\x04"):

@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pandas as pd
+import pyproj
 import pytest
 import shapely
 
@@ -112,6 +113,14 @@ def test_a_bad_zones_file_names_its_row(tmp_path, text, message):
     (path := tmp_path / "zones.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         build(grid(3), zones=path)
+
+
+def test_a_zones_shape_may_be_in_a_projected_system(tmp_path):
+    to_utm = pyproj.Transformer.from_crs("EPSG:4326", "EPSG:32632", always_xy=True)
+    x, y = to_utm.transform(*PLANE.degrees(300, 300))
+    (path := tmp_path / "zones.csv").write_text(f"zone_id,geometry\nz,POINT ({x} {y})")
+    zones = build(grid(3), zones=path, zones_format={"crs": "EPSG:32632"}).zones
+    assert PLANE.metres(zones.lon[0], zones.lat[0]) == pytest.approx((300, 300), abs=1)
 
 
 def trips(*rows):

@@ -147,6 +147,11 @@ def test_a_change_that_a_forecast_cannot_take_is_refused(model, change, message)
         forecast(model, changes=[change])
 
 
+def test_a_misspelt_completion_is_refused(model):
+    with pytest.raises(netsim.InputError, match="no completion 'Hard'"):
+        forecast(model, completion="Hard")
+
+
 def match(start="2026-05-08T13:00"):
     lon, lat = PLANE.degrees(1200, 1200)
     row = {"name": "Match", "lon": lon, "lat": lat, "start": start, "end": "2026-05-08T15:00"}
@@ -246,9 +251,9 @@ def test_validation_scores_links_that_the_model_never_saw(world, cli, open_page,
 
 
 def test_new_detectors_go_on_links_that_have_none(world, cli, tmp_path):
-    assert cli("place", world[0], "--detectors", 4, "--out", tmp_path / "sites.csv").code == 0
+    assert cli("place", world[0], "--number", 4, "--out", tmp_path / "sites.csv").code == 0
     sites = pd.read_csv(tmp_path / "sites.csv")
     assert sites["link_id"].nunique() == 4
     assert sites["link_id"].isin(TOWN.links.id[UNSENSED]).all()
     assert (np.diff([1, *sites["uncertainty_left"]]) < 0).all()
-    assert cli("place", world[0], "--detectors", 0).code == 2
+    assert cli("place", world[0], "--number", 0).code == 2

@@ -239,3 +239,8 @@ def test_the_manuals_wrapper_runs_through_the_whole_chain(installed, tmp_path, c
     }
     given = netsim.calibrate(objects | {"forecast": {"predictor": {"name": installed()}}}, job=JOB)
     assert_allclose(forecast(given.flows.detectors, issued_s, live=feed).mean[0], expected, 1e-3)
+
+
+def test_a_built_in_predictor_given_as_an_object_is_saved_under_its_name():
+    settings = PredictorSettings(name=predictors.make("space-time"))
+    assert settings.model_dump(mode="json")["name"] == "space-time"

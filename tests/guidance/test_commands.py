@@ -91,7 +91,7 @@ def test_one_trips_options(cli, folder, options, depart, seconds):
         (("route", "model", "--queries", "q.csv", *TRIP), "one trip's options"),
         (("route", "model", *TRIP, "--out", "r.txt"), ".geojson or .gpx"),
         (("route", "model", *TRIP, "--avoid", "none.geojson"), "Cannot read"),
-        (("isochrone", "model", "--from", "s-a", "--out", "i.json", "--minutes", "x"), "5,10,15"),
+        (("isochrone", "model", "--from", "s-a", "--out", "i.json", "--minutes", "x"), "5,15,30"),
         (("isochrone", "model", "--from", "s-a", "--out", "i.json", "--minutes", "0"), "above 0"),
     ],
 )

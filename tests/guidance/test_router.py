@@ -2,6 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 
@@ -110,6 +111,9 @@ def test_a_link_is_reached_through_its_copy_where_a_restriction_needs_one():
     assert router.route("r", "road").link_ids == ["r", "copy"]
     with pytest.raises(NoRouteError):
         router.route("r", "road", avoid=Avoid(links=["road"]))
+    assert not router.reroute(router.route("r", "road"), "copy").changed
+    slow = Router(router.model, speeds=pd.DataFrame({"link_id": ["copy"], "travel_time_s": 500}))
+    assert slow.route("r", "road").seconds == pytest.approx(520)
 
 
 def test_turn_delays_and_the_models_trip_terms_are_in_the_time():

@@ -93,7 +93,7 @@ def test_tags_become_measures_and_the_scenario_overrides_defaults(read):
     frame = read(ROW, ways, defaults=own).to_frame()
     assert frame["free_speed_kmh"].tolist() == [32.19, 32.19, 18, 18]
     assert frame["capacity_vph"].tolist() == [500, 500, 1000, 1000]
-    assert frame["toll"].tolist() == [1, 1, 0, 0]
+    assert (frame["toll"] / frame["length_m"]).tolist() == pytest.approx([1e-4, 1e-4, 0, 0], 1e-3)
 
 
 def test_a_signal_at_the_stop_line_governs_the_whole_junction(read):

@@ -6,9 +6,16 @@ from hypothesis import strategies as st
 from netsim.paths.dijkstra import empty_tree, path_to
 from netsim.paths.graph import turn_graph
 from netsim.paths.timed import no_price, search_timed
-from netsim.paths.travel_times import TravelTimes, drive, link_times
+from netsim.paths.travel_times import TravelTimes, link_times
 from tests.network.builders import from_edges, line
 from tests.paths.builders import earliest, random_network, random_times
+
+
+def drive(times, links, depart_s):
+    now_s = depart_s
+    for link in links:
+        now_s += link_times(times, np.array([link]), np.array([now_s], float))[0]
+    return now_s - depart_s
 
 
 def grow(network, times, depart_s, *, price=None, turn_s=()):

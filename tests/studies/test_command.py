@@ -1,6 +1,9 @@
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
+import netsim
 from netsim.core.job import Job
 from netsim.studies.quick import ratio_study
 
@@ -98,3 +101,11 @@ def test_a_model_needs_a_time_and_cannot_be_simulated(cli, helsinki, tmp_path):
     assert "needs its issue time" in cli("study", helsinki[0], "--out", tmp_path).err
     (file := tmp_path / "mine.toml").write_text(CERTAIN)
     assert "not a model" in cli("study", helsinki[0], "--file", file, "--out", tmp_path).err
+
+
+def test_a_scenarios_model_has_not_seen_what_follows_the_studys_issue_time():
+    sample = Path(__file__).parents[1] / "samples" / "scenario-1"
+    with pytest.raises(netsim.InputError, match="observations begin at 2026-05-04"):
+        netsim.study(sample, at="2026-05-03T12:00", replications=2, workers=1)
+    found = netsim.study(sample, at="2026-05-06T12:00", replications=2, workers=1)
+    assert "2026-05-06 12:00" in repr(found)

@@ -1,3 +1,5 @@
+import gzip
+
 import h5py
 import numpy as np
 import pandas as pd
@@ -40,6 +42,11 @@ def test_a_square_is_paired_by_id_and_loses_its_totals(tmp_path):
 def test_tntp(tmp_path, encoding):
     (tmp_path / "a_trips.tntp").write_text(TNTP, encoding)
     assert pairs(tmp_path / "a_trips.tntp") == {"12": 5, "21": 7}
+
+
+def test_packed_tntp(tmp_path):
+    (tmp_path / "a_trips.tntp.gz").write_bytes(gzip.compress(TNTP.encode()))
+    assert pairs(tmp_path / "a_trips.tntp.gz") == {"12": 5, "21": 7}
 
 
 def test_a_long_table_keeps_its_times():

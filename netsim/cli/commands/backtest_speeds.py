@@ -30,9 +30,9 @@ def command(
     job = start(threads)
     result = backtest_speeds(
         scenario,
-        predictors=words(predictor),
+        predictors=() if predictor == "all" else words(predictor),
         test_days=test_days,
-        horizons_min=[seconds / 60 for seconds in numbers(horizons_s, "--horizons-s")],
+        horizons_s=numbers(horizons_s, "--horizons-s"),
         segment_m=segment_m,
         job=job,
     )

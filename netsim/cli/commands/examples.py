@@ -2,7 +2,7 @@ from netsim.cli.shell import JsonFlag, finish, start
 
 
 def command(as_json: JsonFlag = False) -> None:
-    """List the shipped scenarios. Any command takes one by its name."""
+    """List the shipped scenarios. A SCENARIO argument takes one by its name."""
     import tomllib
 
     from netsim.api.shipped import shipped_examples

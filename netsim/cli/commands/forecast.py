@@ -13,7 +13,7 @@ def command(
     counts: Annotated[str | None, typer.Option(help="Live counts: a file or pattern.")] = None,
     probes: Annotated[str | None, typer.Option(help="Live GPS fixes: a file or pattern.")] = None,
     horizon: Annotated[int, typer.Option(help="Minutes ahead.")] = 60,
-    incidents: Annotated[
+    detected: Annotated[
         Path | None, typer.Option(help="Also list the detected incidents in this table.")
     ] = None,
     threads: Threads = None,
@@ -26,16 +26,16 @@ def command(
 
     if not has_shapes(out):
         check_table_path(out)
-    if incidents is not None:
-        check_table_path(incidents)
+    if detected is not None:
+        check_table_path(detected)
     job = start(threads)
     loaded = Model.load(model, job=job)
     times = [time.strip() for time in at.split(",") if time.strip()]
     forecast = loaded.forecast(times, counts=counts, probes=probes, horizon_min=horizon, job=job)
     with job.stage("write"):
         forecast.save(out)
-        if incidents is not None:
-            write_table(forecast.incident_frame(), incidents)
+        if detected is not None:
+            write_table(forecast.incident_frame(), detected)
     summary = {
         "forecast": out,
         "links": len(loaded.network.links),

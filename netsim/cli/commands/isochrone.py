@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from netsim.cli.lists import numbers
 from netsim.cli.routing import (
     PLACE_HELP,
     AvoidOption,
@@ -14,7 +15,6 @@ from netsim.cli.routing import (
     place,
 )
 from netsim.cli.shell import JsonFlag, ModelArgument, Threads, finish, start
-from netsim.core.errors import InputError
 
 
 def command(
@@ -34,10 +34,7 @@ def command(
     from netsim.guidance.export import save_isochrones
     from netsim.report.route import isochrone_page
 
-    try:
-        limits = sorted({float(part) for part in minutes.split(",")})
-    except ValueError:
-        raise InputError(f"--minutes is {minutes!r}. Give numbers, such as 5,10,15.") from None
+    limits = sorted(set(numbers(minutes, "--minutes")))
     job = start(threads)
     router = open_router(model, forecast, speeds, job)
     with job.stage("isochrones"):

@@ -8,7 +8,7 @@ from netsim.cli.shell import JsonFlag, ScenarioArgument, Threads, finish, start
 
 def command(
     scenario: ScenarioArgument,
-    detectors: Annotated[int, typer.Option(help="How many to place.")] = 10,
+    number: Annotated[int, typer.Option(help="How many to place.")] = 10,
     out: Annotated[Path | None, typer.Option(help="Also write them to this table.")] = None,
     threads: Threads = None,
     as_json: JsonFlag = False,
@@ -20,7 +20,7 @@ def command(
     if out is not None:
         check_table_path(out)
     job = start(threads)
-    sites = place_detectors(scenario, detectors, job=job)
+    sites = place_detectors(scenario, number, job=job)
     if out is not None:
         write_table(sites, out)
     table = sites.drop(columns=["lon", "lat"]).round(3).to_string(index=False)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 def busiest_links(network: Network, usual: Loading, share: float) -> Ints:
     """The rows of this share of the links, by the vehicle-kilometres of a usual day."""
     links = network.links
-    roads = np.flatnonzero(links.original == np.arange(len(links)))
+    roads = np.flatnonzero(links.is_original)
     driven_m = (usual.outflow.sum(axis=0) * links.length_m)[roads]
     chosen = np.argsort(-driven_m, kind="stable")[: max(round(share * len(roads)), 1)]
     return np.sort(roads[chosen]).astype(np.int32)

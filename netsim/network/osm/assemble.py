@@ -24,6 +24,9 @@ from netsim.network.units import METRES_A_SECOND
 
 CREDIT = "© OpenStreetMap contributors"
 
+_TOLL_PER_M = 1e-4
+"""Assumed, since the map says only that a road has a toll."""
+
 
 def assemble(
     extract: Extract, name: str, source: object, settings: NetworkSettings, job: Job
@@ -90,7 +93,7 @@ def measures(styles: list[Direction], style: Ints, settings: NetworkSettings) ->
         "road_class": road_class,
         "speed_ms": table["speed_kmh"] * METRES_A_SECOND["kph"],
         "lanes": np.where(table["shared"], 1.0, table["lanes"]),
-        "toll": table["tolled"].astype(float),  # The map gives no price, only that there is one.
+        "toll_per_m": _TOLL_PER_M * table["tolled"].astype(float),
         "capacity_vps": half * defaults.lane_capacity_vph[road_class] * (1 / 3600),
     }
     return pd.DataFrame(columns).iloc[style]

@@ -8,9 +8,8 @@ import orjson
 from fastapi import Depends, Request, Response
 
 from netsim.core.errors import InputError, NetsimError
+from netsim.server.clock import LATEST_S
 from netsim.server.service import Service
-
-_LATEST_S = 7e9
 
 
 class Refusal(NetsimError):
@@ -61,6 +60,6 @@ def instant_s(text: str, service: Service) -> float:
     else:
         # A plus sign that the client did not escape arrives as a space.
         found_s = service.model.clock.instant(re.sub(r"(:\d\d[.\d]*) (\d\d)", r"\1+\2", text))
-    if not 0 <= found_s <= _LATEST_S:
+    if not 0 <= found_s <= LATEST_S:
         raise InputError(f"{text!r} is not a time from 1970 to 2190. Write 2026-05-20T08:30.")
     return found_s

@@ -2,10 +2,10 @@
 
 from typing import Self
 
-from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt, field_validator, model_validator
+from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from netsim.core.settings import ScenarioPath, Settings
-from netsim.network.network import RoadClass
+from netsim.network.settings import RoadClassName
 from netsim.supply.settings import TimeOfDay
 
 
@@ -22,17 +22,8 @@ class VehicleClass(Settings):
     """By default the section's, as is `distance_weight`."""
     distance_weight: NonNegativeFloat | None = None
     banned_links: tuple[str, ...] = ()
-    banned_roads: tuple[str, ...] = ()
+    banned_roads: tuple[RoadClassName, ...] = ()
     """Road classes, such as "residential"."""
-
-    @field_validator("banned_roads")
-    @classmethod
-    def _known_roads(cls, names: tuple[str, ...]) -> tuple[str, ...]:
-        for name in names:
-            if name.upper() not in RoadClass.__members__:
-                known = ", ".join(RoadClass.__members__).lower()
-                raise ValueError(f"{name!r} is not a road class; use one of {known}")
-        return names
 
 
 class AssignmentSettings(Settings):

@@ -30,7 +30,7 @@ def scenario(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def result(scenario):
-    return netsim.backtest_speeds(scenario, predictors=METHODS, test_days=1, horizons_min=[5, 30])
+    return netsim.backtest_speeds(scenario, predictors=METHODS, test_days=1, horizons_s=[300, 1800])
 
 
 def test_fixes_become_reports_of_their_true_speed_on_a_chain_of_segments():
