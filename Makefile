@@ -4,6 +4,8 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constr
 
 # Each worker has one core, so its linear algebra must not ask for more.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+UNCOMPILED := tests/paths tests/supply/static/test_solve.py tests/estimation/test_master.py \
+	tests/observations/test_matching.py
 
 .PHONY: demo test lint coverage bench clean-kernels
 

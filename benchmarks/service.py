@@ -147,11 +147,13 @@ def replayed_week(section, model, folder):
     section.text(
         f"**A replayed week** at {WEEK_SPEED:,} times life, made of the two recorded days over "
         f"again, in {cycles:.0f} cycles. The memory includes the week's recordings. The window of "
-        "counts is full from the third day."
+        "counts first fills on the third evening."
     )
-    slope = np.polyfit(held.loc[3:].index, held.loc[3:], 1)[0]
-    growth = 100 * slope / held.loc[3:].mean()
-    section.figure("Growth of resident memory a day, from the third", growth, "%", at_most=1)
+    for day, name in ((3, "third"), (4, "fourth")):
+        growth = (
+            100 * np.polyfit(held.loc[day:].index, held.loc[day:], 1)[0] / held.loc[day:].mean()
+        )
+        section.figure(f"Growth of resident memory a day, from the {name}", growth, "%", at_most=1)
     section.table(
         ["Day", *map(str, held.index)], [["Median MB", *held.round().astype(int).tolist()]]
     )
