@@ -9,7 +9,7 @@ from benchmarks.section import Section
 
 SMALLEST = ROOT / "maps/helsinki.osm.pbf"
 MAPS = {name: DATA / f"maps/{name}.osm.pbf" for name in ("san-francisco", "malta", "rhein-neckar")}
-PART = "rhein-neckar, western third"
+WHOLE, PART = "rhein-neckar, roads alone", "the same, western third"
 OSMNX = "import sys, osmnx; osmnx.graph_from_xml(sys.argv[1], retain_all=True)"
 
 
@@ -45,9 +45,12 @@ def main():
         folder = Path(name)
         with ProcessPoolExecutor(1) as pool:
             xml = pool.submit(keep_roads, MAPS["malta"], folder / "malta.osm", 1).result()
-            part = pool.submit(keep_roads, MAPS["rhein-neckar"], folder / "a.pbf", 1 / 3).result()
+            cuts = {
+                place: pool.submit(keep_roads, MAPS["rhein-neckar"], folder / file, share).result()
+                for place, file, share in ((WHOLE, "whole.pbf", 1), (PART, "part.pbf", 1 / 3))
+            }
         base = convert(SMALLEST, folder)
-        costs = {place: convert(path, folder) for place, path in (MAPS | {PART: part}).items()}
+        costs = {place: convert(path, folder) for place, path in (MAPS | cuts).items()}
         ours, theirs = convert(xml, folder, 1), measure(PEER_PYTHON, "-c", OSMNX, xml)[1]
 
     def added(place, key):
@@ -60,8 +63,8 @@ def main():
         runs once. OSMnx reads no PBF and keeps footpaths, so for the
         comparison both tools get Malta's roads alone, as XML. OSMnx only builds its graph, and
         writes nothing. Growth is the cost of 10,000 links above that of central Helsinki. Maps
-        differ in points and tags a link, so Rhein-Neckar is compared with a third of itself: a
-        ratio of 1 is linear, and 3 would be quadratic."""
+        differ in points and tags a link, so Rhein-Neckar's roads are compared with a third of them,
+        cut out in the same way: a ratio of 1 is linear, and 3 would be quadratic."""
     )
     section.figure("Malta, wall time", costs["malta"]["wall_s"], "s", at_most=5)
     section.figure("Malta, CPU time", costs["malta"]["cpu_s"], "s", at_most=5)
@@ -73,7 +76,7 @@ def main():
             "×",
             beside=f"{theirs[key]:,.1f} {unit} against {ours[key]:,.1f} {unit}",
         )
-        growth = added("rhein-neckar", key) / added(PART, key)
+        growth = added(WHOLE, key) / added(PART, key)
         section.figure(
             f"Added {what} a link, Rhein-Neckar over its third", growth, "×", at_most=1.5
         )

@@ -24,6 +24,7 @@ from netsim.server.feeds.store import Feed, StorageError, Store
 from netsim.server.feeds.watch import Inbox
 from netsim.server.memory import Memory
 from netsim.server.metrics import Metrics
+from netsim.server.release import release_memory
 from netsim.server.scoring import Scorer
 from netsim.server.settings import CycleSettings
 from netsim.server.snapshot import Snapshot
@@ -175,6 +176,7 @@ class Service:
                 self._wake.clear()
                 due_s = int(now_s // cycle_s) * cycle_s
                 self.cycle(now_s)
+                release_memory()
 
     def _keep_watching(self) -> None:
         while self._inbox is not None and not self._stop.wait(_POLL_S):
