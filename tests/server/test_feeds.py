@@ -88,6 +88,18 @@ def test_an_empty_batch_is_no_error(http):
     assert tally(http.post("/v1/incidents", content="link_id,start\n")) == [0, 0, 0]
 
 
+@pytest.mark.parametrize(("more", "value"), [("", ""), (",speed_kmh", ",30")])
+def test_a_file_that_lost_its_line_ends_is_refused(http, more, value):
+    form = {"Content-Type": "application/x-www-form-urlencoded"}
+    lines = f"link_id,time,count{more}", f"0-1,{minutes(-5)},7{value}"
+    answer = http.post("/v1/counts", content="".join(lines), headers=form)
+    assert answer.status_code == 400
+    assert "--data-binary" in answer.json()["message"]
+    assert tally(http.post("/v1/counts", content=lines[0], headers=form)) == [0, 0, 0]
+    assert tally(http.post("/v1/counts", content="\n".join(lines), headers=form)) == [1, 0, 0]
+    assert tally(http.post("/v1/counts", content=json.dumps(count()), headers=form)) == [0, 1, 0]
+
+
 def test_lanes_that_come_in_separate_batches_are_summed(serve):
     service, http = serve()
     http.post("/v1/counts", json=count(lane=1, vehicles=5))

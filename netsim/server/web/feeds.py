@@ -1,5 +1,6 @@
 """POST /v1/counts, /v1/probes, /v1/incidents and /v1/events."""
 
+import re
 import secrets
 from codecs import BOM_UTF8
 from dataclasses import asdict
@@ -29,6 +30,10 @@ _EXAMPLES: dict[Feed, dict[str, Any]] = {
         "attendance": 4000,
     },
 }
+_JOINED = (
+    "The batch is a single line, so it has no rows. curl's -d drops a file's line ends: "
+    "use --data-binary."
+)
 _bearer = HTTPBearer(auto_error=False, description="`NETSIM_TOKEN`, or the file `token`.")
 
 
@@ -57,6 +62,12 @@ async def _body(request: Request) -> bytes:
     return bytes(body)
 
 
+def _looks_joined(request: Request, body: bytes) -> bool:
+    """Whether it is a form of one line that holds numbers, as a header alone would not."""
+    is_form = "x-www-form-urlencoded" in request.headers.get("content-type", "")
+    return is_form and not re.search(rb"[\r\n]", body) and bool(re.search(rb"\d\d", body))
+
+
 def _add_route(feed: Feed) -> None:
     async def post(request: Request, service: Live) -> Response:
         """Answers once the rows are on the disk. Sending a batch again is harmless."""
@@ -65,12 +76,15 @@ def _add_route(feed: Feed) -> None:
         first = body.removeprefix(BOM_UTF8).lstrip()[:1]
         is_json = "json" in request.headers.get("content-type", "") or first in (b"[", b"{")
         source = JsonRows(body) if is_json else Upload("the batch", body)
+        joined = not is_json and _looks_joined(request, body)
         try:
             receipt: Receipt = await request.app.state.writer.run(
                 lambda: service.accept(feed, source)
             )
         except InputError as error:
-            raise Refusal("InvalidBatch", str(error)) from None
+            raise Refusal("InvalidBatch", _JOINED if joined else str(error)) from None
+        if joined and not receipt.stored + receipt.repeated + receipt.rejected:
+            raise Refusal("InvalidBatch", _JOINED)
         if receipt.rejected and not receipt.stored + receipt.repeated:
             bad = receipt.bad_rows[0]
             text = f"No row can be used. Row {bad.row}, column {bad.column}: {bad.problem}"
