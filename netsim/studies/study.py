@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from netsim.core.arrays import Floats
+from netsim.core.errors import InputError
 from netsim.core.files import AnyPath, whole_folder
 from netsim.core.notebook import captioned
 from netsim.studies.design import CHANGE, LINK_MEASURES, Design
@@ -66,8 +67,13 @@ class Study:
             for column, name in enumerate(design.measures)
         )
 
-    def links(self, case: int = 0) -> pd.DataFrame:
-        """A row for each link: its flow and its travel time over the period, in one case."""
+    def links(self, case: int | str = 0) -> pd.DataFrame:
+        """A row for each link: its flow and its travel time over the period, in one case.
+
+        Args:
+            case: Its name, or its row in `cases()`.
+        """
+        case = self._case_row(case)
         links, progress = self.design.network.links, self.progress
         mean, sd = _of_case(progress.links, case).mean(), _of_case(progress.links, case).sd()
         columns: dict[str, Any] = {"link_id": links.id, "name": links.name}
@@ -188,6 +194,17 @@ class Study:
     @property
     def _case_names(self) -> list[str]:
         return [case.name for case in self.design.cases]
+
+    def _case_row(self, case: int | str) -> int:
+        names = self._case_names
+        if case in names:
+            return names.index(str(case))
+        if isinstance(case, str) or not -len(names) <= case < len(names):
+            raise InputError(
+                f"The study has no case {case!r}. Give a row of `cases()`, counting from 0, or one "
+                f"of: {', '.join(map(repr, names))}."
+            )
+        return case % len(names)
 
     def _small_tables(self) -> dict[str, pd.DataFrame]:
         tables = self.cases, self.measures, self.trips, self.inputs, self.closures, self.failures

@@ -97,6 +97,18 @@ def test_bad_input_gets_one_message(cli, village, tmp_path, text, flags, message
     assert not (tmp_path / "out").exists()
 
 
+def test_a_case_is_chosen_by_its_name_or_its_row(helsinki):
+    model, at = helsinki
+    sweep = {"sweep": {"ratios.sd": [0.1, 0.3]}}
+    found = netsim.study(model, sweep, at=at, replications=2, workers=1)
+    for row, name in enumerate(found.cases()["case"]):
+        pd.testing.assert_frame_equal(found.links(name), found.links(row))
+        pd.testing.assert_frame_equal(found.links(row - 4), found.links(row))
+    for absent in ("published", 4, -5):
+        with pytest.raises(netsim.InputError, match=r"'ratios\.sd = 0\.1, published'"):
+            found.links(absent)
+
+
 def test_a_model_needs_a_time_and_cannot_be_simulated(cli, helsinki, tmp_path):
     assert "needs its issue time" in cli("study", helsinki[0], "--out", tmp_path).err
     (file := tmp_path / "mine.toml").write_text(CERTAIN)
