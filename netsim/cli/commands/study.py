@@ -12,7 +12,7 @@ def command(
     ],
     out: Annotated[
         Path, typer.Option(help="The folder for the results. A study resumes or extends there.")
-    ],
+    ] = Path("study"),
     file: Annotated[
         Path | None, typer.Option(help="The study file; by default a scenario's own study.toml.")
     ] = None,
