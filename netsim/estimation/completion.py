@@ -10,16 +10,15 @@ they may bend. `statement.py` says this in cvxpy. Here one sparse factor solves 
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 import qdldl
 from scipy import sparse
 
-from netsim.core.arrays import Floats, Ints
+from netsim.core.arrays import Floats, Ints, group, ranges
+from netsim.estimation.settings import Form
 from netsim.network.network import Network
-
-Form: TypeAlias = Literal["default", "soft", "hard"]
 
 _FLOOR = 0.02
 """Added to each flow in the weights, as a share of the mean flow, so that none divides by zero."""
@@ -58,7 +57,8 @@ class Completion:
     held: Ints
     """The links whose flow must balance."""
     slack: sparse.csr_array
-    """[link, way]: the vehicles that one unit of each way of bending the ratios brings."""
+    """[link, way]: the vehicles that one unit of each way of bending the ratios brings.
+    The row of a link that is not held is empty."""
     _solver: list[Any] = field(default_factory=list, init=False, repr=False)
 
     @classmethod
@@ -94,14 +94,19 @@ class Completion:
         """
         ratios = self.ratios if ratios is None else ratios
         weight, sensed, level = self.heard(sensed)
-        links, start = self.expected.shape[1], level[:, None] * self.expected
-        precision = 1 / self.anchor_variance + np.bincount(self.link, weight, links)
-        wanted = np.zeros((len(start), links + len(self.held)))
-        np.add.at(wanted.T, self.link, ((sensed - start[:, self.link]) * weight).T)
-        wanted[:, links:] = (self.passing(ratios - self.ratios) @ start.T)[self.held].T
-        if wanted.any():
-            solver = self._factor(precision, ratios)
-            start += np.array([solver.solve(row)[:links] for row in wanted])
+        start = level[:, None] * self.expected
+        variance = 1 / (1 / self.anchor_variance + np.bincount(self.link, weight, start.shape[1]))
+        # Each link first moves toward its own detector. Prices then restore the balance.
+        moved = np.zeros(start.T.shape)
+        np.add.at(moved, self.link, ((sensed - start[:, self.link]) * weight).T)
+        moved *= variance[:, None]
+        balance = self._balance(ratios)
+        excess = balance @ moved + (balance - self._balance(self.ratios)) @ start.T
+        if excess.any():
+            solver = self._factor(balance.data, variance)
+            price = np.column_stack([solver.solve(slot) for slot in excess.T])
+            moved -= variance[:, None] * (balance.T @ price)
+        start += moved.T
         return np.maximum(start, 0).astype(np.float32)
 
     def heard(self, sensed: Floats | None = None) -> tuple[Floats, Floats, Floats]:
@@ -120,10 +125,18 @@ class Completion:
         links = self.expected.shape[1]
         return sparse.coo_array((ratios, (self.to_link, self.from_link)), (links, links))
 
-    def _factor(self, precision: Floats, ratios: Floats) -> Any:
-        """Of the optimality conditions, which are quasi-definite. Their pattern never changes."""
-        pattern, place, fixed, turn = self._conditions
-        values = np.concatenate([precision, -ratios[turn], fixed])
+    def _balance(self, ratios: Floats) -> sparse.coo_array:
+        """I - R, with zeros in the rows of the links that are not held."""
+        links = self.expected.shape[1]
+        each, is_held = np.arange(links), np.bincount(self.held, minlength=links)
+        row, column = np.append(each, self.to_link), np.append(each, self.from_link)
+        values = is_held[row] * np.append(np.ones(links), -ratios)
+        return sparse.coo_array((values, (row, column)), (links, links))
+
+    def _factor(self, balance: Floats, variance: Floats) -> Any:
+        """Of the prices' equations, given the entries of `_balance` and each link's variance."""
+        pattern, place, (one, other, link), bend = self._equations
+        values = np.append(balance[one] * balance[other] * variance[link], bend)
         matrix = sparse.csc_matrix((np.bincount(place, values), *pattern), copy=False)
         if self._solver:
             self._solver[0].update(matrix, upper=True)
@@ -132,27 +145,25 @@ class Completion:
         return self._solver[0]
 
     @cached_property
-    def _conditions(self) -> tuple[tuple[Ints, Ints], Ints, Floats, Ints]:
-        """The upper triangle of [[precision, (I - R)ᵀ], [I - R, -G Gᵀ]], by columns.
+    def _equations(self) -> tuple[tuple[Ints, Ints], Ints, tuple[Ints, Ints, Ints], Floats]:
+        """The upper triangle of (I - R) variance (I - R)ᵀ + G Gᵀ, by columns.
 
-        Returns its pattern; the place in it of the precisions, the ratios and the fixed values;
-        those values; and the turns that lead into held links.
+        A sparse product would drop its zeros, and a factor can only be renewed on the same pattern.
+        Returns the pattern; the place in it of each term; the two entries of I - R and the link
+        behind each term of the first product; and the terms of the second.
         """
-        links, slack = self.expected.shape[1], self.slack[self.held]
-        equation = np.full(links, -1)
-        equation[self.held] = links + np.arange(len(self.held))
-        turn = np.flatnonzero(equation[self.to_link] >= 0)
-        least = sparse.diags_array(_RIGID * _HISTORY_WEIGHT * self.anchor_variance[self.held])
-        bend = sparse.triu(slack @ slack.T + least, format="coo")
-        each = np.arange(links)
-        row = np.concatenate([each, self.from_link[turn], self.held, links + bend.row])
-        column = np.concatenate(
-            [each, equation[self.to_link[turn]], equation[self.held], links + bend.col]
-        )
-        size = links + len(self.held)
-        cells, place = np.unique(column * size + row, return_inverse=True)
-        pattern = cells % size, np.searchsorted(cells // size, np.arange(size + 1))
-        return pattern, place, np.append(np.ones(len(self.held)), -bend.data), turn
+        links, (row, link) = self.expected.shape[1], self._balance(self.ratios).coords
+        first, entries = group(link, links)
+        sizes = np.diff(first)[link]
+        one, other = np.repeat(np.arange(len(link)), sizes), entries[ranges(first[link], sizes)]
+        upper = row[one] <= row[other]
+        one, other = one[upper], other[upper]
+        least = sparse.diags_array(_RIGID * _HISTORY_WEIGHT * self.anchor_variance)
+        bend = sparse.triu(self.slack @ self.slack.T + least, format="coo")
+        cell = np.append(row[other], bend.col) * np.int64(links) + np.append(row[one], bend.row)
+        cells, place = np.unique(cell, return_inverse=True)
+        pattern = cells % links, np.searchsorted(cells // links, np.arange(links + 1))
+        return pattern, place, (one, other, link[one]), bend.data
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_solver": []}  # A copy, or another process, makes its own.

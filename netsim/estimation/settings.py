@@ -1,10 +1,13 @@
 """The `[estimation]` section of a scenario."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from netsim.core.settings import Settings
+
+Form: TypeAlias = Literal["default", "soft", "hard"]
+"""Of the completion."""
 
 
 class EstimationSettings(Settings):

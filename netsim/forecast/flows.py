@@ -11,11 +11,12 @@ from netsim.core.arrays import Floats, Ints
 from netsim.core.clock import SLOT_S, Clock
 from netsim.core.errors import InputError
 from netsim.core.job import Job
-from netsim.estimation.completion import Completion, Form
+from netsim.estimation.completion import Completion
 from netsim.estimation.doubt import Doubt
 from netsim.estimation.estimate import Estimate
 from netsim.estimation.findings import Findings
 from netsim.estimation.sample import Costs
+from netsim.estimation.settings import Form
 from netsim.estimation.updating import follow_history
 from netsim.estimation.usual import Usual, road_totals
 from netsim.forecast.crowds import Crowds

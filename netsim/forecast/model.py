@@ -14,7 +14,7 @@ from netsim.core.clock import SLOT_S, AnyTime, Clock
 from netsim.core.errors import InputError
 from netsim.core.files import AnyPath
 from netsim.core.job import Job, Note
-from netsim.estimation.completion import Form
+from netsim.estimation.settings import Form
 from netsim.forecast.announced import Announced
 from netsim.forecast.flows import FlowModel
 from netsim.forecast.forecast import Forecast, read_forecast
@@ -207,9 +207,9 @@ class Model:
     ) -> list[LinkChange]:
         """These changes and the scenario's, at the instants when the forecasts may meet them."""
         timed = [change for change in changes if isinstance(change, LinkChange)]
-        entries = [change for change in changes if not isinstance(change, LinkChange)]
-        for announced in (self.announced, Announced.daily(self.network, entries)):
-            timed += announced.between(issued_s, horizon_s, self.clock)
+        timed += self.announced.between(issued_s, horizon_s, self.clock)
+        if entries := [change for change in changes if not isinstance(change, LinkChange)]:
+            timed += Announced.daily(self.network, entries).between(issued_s, horizon_s, self.clock)
         return timed
 
     def _issue_times(self, at: AnyTime | Iterable[AnyTime]) -> Ints:

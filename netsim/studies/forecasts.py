@@ -12,7 +12,8 @@ from netsim.core.arrays import Bools, Floats, Ints
 from netsim.core.clock import SLOT_S
 from netsim.core.errors import InputError
 from netsim.core.job import Job
-from netsim.estimation.completion import Completion, Form
+from netsim.estimation.completion import Completion
+from netsim.estimation.settings import Form
 from netsim.estimation.usual import road_totals
 from netsim.forecast.announced import Announced
 from netsim.forecast.model import Model

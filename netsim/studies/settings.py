@@ -15,7 +15,7 @@ from pydantic import (
 )
 
 from netsim.core.settings import ScenarioPath, Settings
-from netsim.estimation.completion import Form
+from netsim.estimation.settings import Form
 from netsim.guidance.loop.settings import Strategy
 from netsim.supply.settings import Change, Place
 
@@ -129,6 +129,8 @@ def _flatten(table: Any) -> Any:
         for key, value in values.items():
             if isinstance(value, dict):
                 yield from leaves(f"{prefix}{key}.", value)
+            elif isinstance(value, str | int | float):
+                raise ValueError(f"give `{prefix}{key}` a list of values, in square brackets")
             else:
                 yield f"{prefix}{key}".removeprefix("uncertainty."), value
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, get_args
 
 from netsim.core.errors import InputError
 from netsim.core.toml import parse_settings
-from netsim.estimation.completion import Form
+from netsim.estimation.settings import Form
 from netsim.studies.settings import Rule, StudySettings, Uncertainty
 
 _MOST_POINTS = 200
