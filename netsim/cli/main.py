@@ -4,6 +4,7 @@ import atexit
 import gc
 import importlib
 import io
+import os
 import pkgutil
 import sys
 
@@ -36,8 +37,10 @@ def make_app() -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     # The libraries make very many lasting objects. Searching them for garbage, while they load
     # and again on the way out, would cost every command a second.
-    gc.set_threshold(100_000)
+    gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)
+    # Each copy of OpenBLAS would otherwise keep every core spinning after it loads.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")
     # A street's name must not end a command whose terminal or pipe has a narrow code page.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

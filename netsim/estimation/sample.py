@@ -121,7 +121,7 @@ def sample_routes(
     new[1:] = (np.diff(rivals[order]) != 0) | (np.diff(digest[order]) != 0)
     kept = order[new]
     return Sample(
-        routes=Routes(offsets(size[kept]), links[ranges(offsets(size)[kept], size[kept])]),
+        routes=Routes(offsets(size), links).take(kept),
         trip=np.unique(rivals[kept], return_inverse=True)[1].astype(np.int32),
         origin=draws[trip[kept]].astype(np.int32),
         destination=destination[trip[kept]],

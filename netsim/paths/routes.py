@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netsim.core.arrays import Ints, offsets, ranges
+from netsim.core.arrays import Floats, Ints, offsets
+from netsim.core.kernels import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,14 @@ class Routes:
         return cls(offsets(sizes), np.concatenate([np.empty(0), *paths]).astype(np.int32))
 
     @classmethod
+    def cut(cls, links: Ints, start: Ints, stop: Ints) -> "Routes":
+        """The runs `links[start[r]:stop[r]]` as routes."""
+        first = offsets(stop - start)
+        copied = np.empty(first[-1], np.int32)
+        _copy_runs(np.require(links, np.int32, ["C", "W"]), start.astype(np.int64), first, copied)
+        return cls(first, copied)
+
+    @classmethod
     def join(cls, parts: Sequence["Routes"]) -> "Routes":
         """The routes of all the parts, one part after another."""
         sizes = np.concatenate([np.empty(0, np.int64), *(np.diff(part.first) for part in parts)])
@@ -29,11 +38,23 @@ class Routes:
 
     def take(self, rows: Ints) -> "Routes":
         """Some of the routes, in the order given."""
-        sizes = self.first[rows + 1] - self.first[rows]
-        return Routes(offsets(sizes), self.links[ranges(self.first[rows], sizes)])
+        return Routes.cut(self.links, self.first[rows], self.first[rows + 1])
+
+    def totals(self, by_link: Floats) -> Floats:
+        """By route: the sum of a value over its links."""
+        sums, driven = np.zeros(len(self)), np.diff(self.first) > 0
+        sums[driven] = np.add.reduceat(by_link[self.links], self.first[:-1][driven])
+        return sums
 
     def __len__(self) -> int:
         return len(self.first) - 1
 
     def __getitem__(self, route: int) -> Ints:
         return self.links[self.first[route] : self.first[route + 1]]
+
+
+@kernel
+def _copy_runs(links: Ints, start: Ints, first: Ints, copied: Ints) -> None:
+    for run in range(len(start)):
+        for at in range(first[run + 1] - first[run]):
+            copied[first[run] + at] = links[start[run] + at]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.core.arrays import Floats, Ints, offsets, ranges
+from netsim.core.arrays import Floats, Ints, offsets
 from netsim.core.job import Job, blocks
 from netsim.core.kernels import kernel
 from netsim.network.network import Network
@@ -74,11 +74,6 @@ class RouteFinder:
         route = np.empty(len(order), np.int64)
         route[order] = np.cumsum(new_route) - 1
         return Routes.join(found).take(route)
-
-
-def slices(links: Ints, start: Ints, stop: Ints) -> Routes:
-    """Runs of an array of links, as routes."""
-    return Routes(offsets(stop - start), links[ranges(start, stop - start)])
 
 
 def route_costs(

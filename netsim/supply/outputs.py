@@ -61,7 +61,7 @@ def count_trips(
     arrived, going = np.isfinite(trips.arrive_s), due & ~trips.stranded
     spent_s = due * (np.where(arrived, trips.arrive_s, loading.end_s) - trips.depart_s)
     routes = simulator.routes(np.arange(len(due)))
-    metres = np.diff(np.append(0, np.cumsum(length_m[routes.links]))[routes.first])
+    metres = routes.totals(length_m)
     done = trips.vehicles * (going & arrived)
     wanted = journeys.vehicles * (journeys.depart_s < loading.end_s)
 

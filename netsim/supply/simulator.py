@@ -18,7 +18,6 @@ from netsim.core.job import Job
 from netsim.network.network import Network
 from netsim.paths.routes import Routes
 from netsim.supply import packets, transmission
-from netsim.supply.choice import slices
 from netsim.supply.conditions import Conditions, LinkChange, Timeline
 from netsim.supply.departures import Departures
 from netsim.supply.detours import detours
@@ -183,7 +182,7 @@ class Simulator:
     def routes(self, packet: Ints) -> Routes:
         """The whole route of each of these packets, as driven so far and as planned."""
         on = self.state.traffic.packets[packet]
-        return slices(self.state.traffic.route_links, on["first"], on["end"])
+        return Routes.cut(self.state.traffic.route_links, on["first"], on["end"])
 
     def copy(self) -> "Simulator":
         """A run that goes on from here by itself."""
@@ -247,7 +246,7 @@ class Simulator:
             return
         on = every[packet]
         here = np.maximum(on["at"] - 1, on["first"])
-        ahead = slices(state.traffic.route_links, here, on["end"])
+        ahead = Routes.cut(state.traffic.route_links, here, on["end"])
         start_s = state.start_s + np.maximum(on["depart_s"], on["enter_s"])
         found = detours(self.network, state.conditions, ahead, start_s)
         packet, on, here = packet[found.route], on[found.route], here[found.route]

@@ -12,7 +12,6 @@ from netsim.guidance.loop.adviser import Adviser
 from netsim.guidance.loop.detectors import Detectors, Report
 from netsim.guidance.loop.drivers import Drivers
 from netsim.paths.routes import Routes
-from netsim.supply.choice import slices
 from netsim.supply.conditions import LinkChange
 from netsim.supply.departures import Departures
 from netsim.supply.loading import Loading
@@ -159,4 +158,4 @@ def _onward(routes: Routes, link: Ints) -> Routes:
     start = np.zeros(len(routes), np.int64)
     at = np.flatnonzero(routes.links == link[route])
     np.maximum.at(start, route[at], at)
-    return slices(routes.links, start, routes.first[1:])
+    return Routes.cut(routes.links, start, routes.first[1:])
