@@ -60,7 +60,7 @@ def fit_flows(
     crowds = Crowds.none(demand, scenario.demand)
     if inputs.events:
         with job.stage("events"):
-            tastes = Tastes.of(network, scenario.simulation)
+            tastes = Tastes.of(network, demand.zones, scenario.simulation)
             costs = tastes.costs(tastes.assumed)
             crowds = crowds.plus(network, inputs.events, costs, clock=clock, job=job)
             counts = crowds.removed_from(counts)

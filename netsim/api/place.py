@@ -38,7 +38,7 @@ def place_detectors(
         posterior = fit_daily(
             network,
             demand,
-            Tastes.of(network, settings.simulation),
+            Tastes.of(network, demand.zones, settings.simulation),
             counts,
             traversals,
             clock=inputs.clock,

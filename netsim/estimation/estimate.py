@@ -72,7 +72,7 @@ def estimate(
     Types of day that are not among `days` are neither fitted nor simulated.
     """
     settings, simulation = settings or EstimationSettings(), simulation or SimulationSettings()
-    zones, tastes = demand.zones, Tastes.of(network, simulation)
+    zones, tastes = demand.zones, Tastes.of(network, demand.zones, simulation)
     daily = fit_daily(
         network, demand, tastes, counts, traversals,
         clock=clock, settings=settings, seed=seed, job=job,

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from netsim.core.arrays import Floats
+from netsim.demand.demand import Zones
 from netsim.estimation.passages import incidence, turns_taken
 from netsim.estimation.sample import Costs, Sample
 from netsim.network.network import Control, Network, RoadClass, TurnKind, labels
@@ -36,7 +37,7 @@ class Tastes:
     noise_s: float
 
     @classmethod
-    def of(cls, network: Network, settings: SimulationSettings) -> "Tastes":
+    def of(cls, network: Network, zones: Zones, settings: SimulationSettings) -> "Tastes":
         links, turns = network.links, network.turns
         ends, signal = junctions(network, settings), links.control == Control.SIGNAL
         wait_s, capacity_vps = ends.wait_s, ends.green * links.capacity_vps
@@ -73,9 +74,9 @@ class Tastes:
         on_turn[:, len(by_link) :] = np.transpose([taste[0] for taste in by_turn.values()])
         priors = np.transpose([taste[1:] for taste in (*by_link.values(), *by_turn.values())])
         (assumed, doubt, least), names, noise_s = priors, (*by_link, *by_turn), _NOISE_S
-        if not road.all():
-            # A map with connectors is a planner's. Its times and delay curves were fitted as the
-            # whole of a cost that every driver minimises.
+        if (zones.origins @ ~road).sum() > zones.origins.sum() / 2:
+            # A map whose zones hang on connectors is a planner's. Its times and delay curves were
+            # fitted as the whole of a cost that every driver minimises.
             assumed = np.array([float(name in whole_cost) for name in names])
             noise_s = _PLANNED_NOISE_S
         return cls(names, on_link, on_turn, assumed, doubt, least, capacity_vps, noise_s)
