@@ -98,7 +98,7 @@ def backtest_speeds(
         inputs.probes,
         methods=predictors or SPEED_METHODS,
         test_days=test_days,
-        horizons_min=[seconds / 60 for seconds in horizons_s],
+        horizons_s=horizons_s,
         segment_m=segment_m,
         seed=inputs.scenario.seed,
         clock=inputs.clock,

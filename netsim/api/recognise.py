@@ -10,7 +10,7 @@ from netsim.observations.events import EVENT_COLUMNS
 from netsim.observations.probes import PROBE_COLUMNS
 from netsim.tables.formats import open_sheets
 from netsim.tables.headers import match_columns, vocabulary
-from netsim.tables.matrix import OMX_SUFFIXES, as_long
+from netsim.tables.matrix import OMX_SUFFIXES, as_long, is_tntp
 from netsim.tables.settings import TableSettings
 from netsim.tables.sheet import Sheet
 from netsim.tables.sources import find_files
@@ -31,7 +31,7 @@ _FORM = TableSettings()
 def recognise(source: Path) -> str:
     """The scenario's key for a file, or for the first of a folder or pattern, such as "counts"."""
     path, job = find_files(source)[0], Job()
-    if path.suffix.lower() in OMX_SUFFIXES or ".tntp" in map(str.lower, path.suffixes):
+    if path.suffix.lower() in OMX_SUFFIXES or is_tntp(path):
         return "trips"
     if path.suffix.lower() in (".geojson", ".json"):
         return "zones"

@@ -52,7 +52,7 @@ def end_features(network: Network, zones: Zones, sample: Sample) -> list[sparse.
     low, high = np.sort([region[sample.origin], region[sample.destination]], axis=0)
     regions = region.max() + 1
     # The quickest of a trip's rivals gives its length, so that they all get one factor.
-    free_s = np.add.reduceat(links.free_time_s[routes.links], routes.first[:-1])
+    free_s = routes.totals(links.free_time_s)
     trip_s = np.minimum.reduceat(free_s, np.flatnonzero(np.diff(sample.trip, prepend=-1)))
     knots = len(_TRIP_KNOTS_S)
     knot, beyond = np.divmod(np.interp(trip_s[sample.trip], _TRIP_KNOTS_S, np.arange(knots)), 1)
@@ -69,14 +69,17 @@ def end_features(network: Network, zones: Zones, sample: Sample) -> list[sparse.
     ]
 
 
-def pair_features(trips: Floats, sample: Sample) -> sparse.csr_array:
-    """One more such group: the largest cells of `trips`, each of which may be wrong by itself."""
+def trip_features(
+    network: Network, zones: Zones, trips: Floats, sample: Sample
+) -> list[sparse.csr_array]:
+    """`end_features`, and the largest cells of `trips`, each of which may be wrong by itself."""
     largest = np.argsort(-trips.ravel(), kind="stable")[:_LARGEST_PAIRS]
     column = np.full(trips.size, -1, np.int32)
     column[largest] = np.arange(len(largest))
     column = column[sample.origin.astype(np.int64) * len(trips) + sample.destination]
     row = np.flatnonzero(column >= 0)
-    return sparse.csr_array((np.ones(len(row)), (row, column[row])), (len(column), len(largest)))
+    pairs = sparse.csr_array((np.ones(len(row)), (row, column[row])), (len(column), len(largest)))
+    return [*end_features(network, zones, sample), pairs]
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +100,7 @@ class Behaviour:
     weights: Floats
     """By taste."""
     ends: Floats | None = None
-    """By column of `end_features`."""
+    """By column of `trip_features`."""
     doubts: Floats | None = None
     """By group of `end_features`: the standard deviation of its parameters."""
 
@@ -143,14 +146,14 @@ def learn_behaviour(
             job=job,
         )
         flow = sample.share * trips[sample.origin, sample.destination]
-        features = [*end_features(network, zones, sample), pair_features(trips, sample)]
+        features = trip_features(network, zones, trips, sample)
         choice = tastes, tastes.along(network, sample)
         behaviour = refit(network, sample, flow, features, totals, behaviour, choice, steps=2)
         passes = incidence(sample.routes, sample.routes.links, len(daily))
         daily += (passes.T @ (flow * behaviour.factor(features)) - daily) / (round_ + 1)
         tastes = tastes.congested(network, peak_per_s * daily)
         by_round.append(tastes)
-    return behaviour, by_round or [tastes]
+    return behaviour, by_round
 
 
 def refit(

@@ -11,10 +11,9 @@ from netsim.demand.demand import Demand
 from netsim.estimation.behaviour import (
     Behaviour,
     Totals,
-    end_features,
     learn_behaviour,
-    pair_features,
     refit,
+    trip_features,
 )
 from netsim.estimation.sample import Costs, sample_routes
 from netsim.estimation.settings import EstimationSettings
@@ -76,6 +75,8 @@ def draw_prior(
         trips += share * layer.trips
     origins = settings.effort * np.clip(0.75 * len(network.links), *_ORIGINS)
     behaviour, by_round = Behaviour(tastes.assumed), [tastes]
+    if not settings.behaviour_rounds:
+        totals = None
     if totals is not None:
         behaviour, by_round = learn_behaviour(
             network,
@@ -104,8 +105,8 @@ def draw_prior(
     pair = sample.origin, sample.destination
     layers = np.column_stack([sample.share * layer.trips[pair] for layer in demand.layers])
     prior = Prior(sample.routes, *pair, layers.astype(np.float32), profile)
-    if totals is not None and settings.behaviour_rounds:
-        features = [*end_features(network, zones, sample), pair_features(trips, sample)]
+    if totals is not None:
+        features = trip_features(network, zones, trips, sample)
         behaviour = refit(
             network, sample, prior.daily(weight), features, totals, behaviour, steps=3
         )

@@ -134,8 +134,7 @@ def period_columns(cell: Ints, periods: int) -> dict[str, pd.Categorical]:
 
 def road_totals(network: Network, count: Floats) -> Floats:
     """`count[..., link]`, with each link that has copies, and each copy, showing their sum."""
-    original = network.links.original
-    copies = np.flatnonzero(original != np.arange(len(original)))
+    original, copies = network.links.original, np.flatnonzero(~network.links.is_original)
     if not len(copies):
         return count
     total = count.copy()

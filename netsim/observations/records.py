@@ -119,9 +119,12 @@ class Probes:
 
     def between(self, start_s: float, end_s: float) -> Self:
         """The fixes from the first instant to the last, both included. Vehicles keep their rows."""
-        kept = (self.time_s >= start_s) & (self.time_s <= end_s)
+        return self.take((self.time_s >= start_s) & (self.time_s <= end_s))
+
+    def take(self, rows: Ints | Bools | slice) -> Self:
+        """Some of the fixes, with the same list of vehicles."""
         by_fix = (field.name for field in fields(self) if field.name != "vehicle_id")
-        return replace(self, **{name: getattr(self, name)[kept] for name in by_fix})
+        return replace(self, **{name: getattr(self, name)[rows] for name in by_fix})
 
 
 @dataclass(frozen=True, eq=False)

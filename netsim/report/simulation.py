@@ -111,8 +111,7 @@ def slot_hours(loading: Loading) -> Floats:
 
 def network_total(simulation: Simulation, table: Floats) -> Floats:
     """By slot: the sum over the roads, each counted once."""
-    original = simulation.network.links.original
-    return np.asarray(table @ (original == np.arange(len(original))).astype(table.dtype))
+    return np.asarray(table @ simulation.network.links.is_original.astype(table.dtype))
 
 
 def clock_axis(axis: Any, loading: Loading) -> None:

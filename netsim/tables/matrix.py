@@ -62,7 +62,7 @@ def read_matrix(
         for path in find_files(source):
             if path.suffix.lower() in OMX_SUFFIXES:
                 parts.append((_read_omx(path, settings.sheet), _LONG))
-            elif ".tntp" in map(str.lower, path.suffixes):
+            elif is_tntp(path):
                 parts.append((_read_tntp(path, settings, job), _LONG))
             else:
                 sheets += open_sheets(path, names, settings, job)
@@ -116,6 +116,11 @@ def _unroll(sheet: Sheet) -> Sheet | None:
     ends = _labels(row, origins), _labels(column, destinations)
     lines = np.asarray(sheet.lines)[row]
     return _long(sheet.name, lines, *ends, trips.take(cells), separator=sheet.separator)
+
+
+def is_tntp(path: Path) -> bool:
+    """By its name, which may end in a compression's suffix too."""
+    return ".tntp" in map(str.lower, path.suffixes)
 
 
 def _read_tntp(path: Path, settings: TableSettings, job: Job) -> Sheet:

@@ -9,9 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from netsim.core.arrays import Bools, Ints
+from netsim.core.arrays import Ints
 from netsim.core.errors import InputError
 from netsim.core.job import Job
+from netsim.tables.values import truths
 
 TOP_ROWS = 100
 """The header is among this many first rows."""
@@ -83,7 +84,7 @@ def trim(
     filled = np.zeros(len(body[0]), np.int32)
     used = []
     for index, column in enumerate(body):
-        has_text = _mask(pc.not_equal(column, ""))
+        has_text = truths(pc.not_equal(column, ""))
         filled += has_text
         if header[index] or has_text.any():
             used.append(index)
@@ -91,10 +92,10 @@ def trim(
 
     keep = filled > 0
     if len(body) > 1:
-        keep &= ~((filled == 1) & _mask(pc.match_substring_regex(body[0], "^(#|```)")))
+        keep &= ~((filled == 1) & truths(pc.match_substring_regex(body[0], "^(#|```)")))
         # Files joined end to end repeat their header.
         again = pc.equal(pc.utf8_ltrim(body[0], "\ufeff"), header[0])
-        keep &= ~_mask(pc.and_(again, pc.equal(body[-1], header[-1])))
+        keep &= ~truths(pc.and_(again, pc.equal(body[-1], header[-1])))
         rows = np.flatnonzero(keep)
         for row in (*_units(body, rows), *_footnotes(body, filled, rows)):
             keep[row] = False
@@ -127,7 +128,3 @@ def _footnotes(body: Sequence[pa.ChunkedArray], filled: Ints, rows: Ints) -> lis
             break
         found.append(row)
     return found
-
-
-def _mask(truths: pa.ChunkedArray) -> Bools:
-    return np.asarray(truths.to_numpy(), np.bool_)

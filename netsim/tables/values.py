@@ -62,7 +62,7 @@ def blanks(labels: pa.Array) -> Bools:
     return truths(pc.is_in(pc.utf8_lower(labels), pa.array(_BLANKS)))
 
 
-def truths(values: pa.Array) -> Bools:
+def truths(values: pa.Array | pa.ChunkedArray) -> Bools:
     return np.asarray(values.to_numpy(zero_copy_only=False), np.bool_)
 
 

@@ -13,7 +13,7 @@ from netsim.core.clock import Clock
 from netsim.core.errors import InputError
 from netsim.core.job import Job, Note, blocks
 from netsim.core.notebook import captioned
-from netsim.forecast.backtest.period import held_out_from_s, horizons_in_seconds
+from netsim.forecast.backtest.period import checked_horizons_s, held_out_from_s
 from netsim.forecast.detectors import DetectorModel, model_slots
 from netsim.forecast.predictor_settings import PredictorSettings, name_of
 from netsim.network.network import Network
@@ -146,7 +146,7 @@ def backtest_counts(
 ) -> Backtest:
     """Fit each choice once to what precedes the first issue time, and roll it on slot by slot."""
     counts = model_slots(counts)
-    slot_s, horizons_s = counts.slot_s, horizons_in_seconds(horizons_min)
+    slot_s, horizons_s = counts.slot_s, checked_horizons_s([60 * m for m in horizons_min])
     if any(horizon_s % slot_s for horizon_s in horizons_s):
         raise InputError(
             f"The counts come in slots of {slot_s / 60:g} minutes, so each horizon must be a "

@@ -25,10 +25,8 @@ def held_out_from_s(first_s: float, last_s: float, test_days: int, clock: Clock)
     return int(zoned.timestamp())
 
 
-def horizons_in_seconds(horizons_min: Sequence[float]) -> list[float]:
+def checked_horizons_s(horizons_s: Sequence[float]) -> list[float]:
     """In rising order, each once."""
-    if not len(horizons_min) or not all(0 < minutes <= 720 for minutes in horizons_min):
-        raise InputError(
-            "Give one or more horizons above 0 and up to 720 minutes, such as 5,15,30."
-        )
-    return sorted({round(60.0 * minutes, 3) for minutes in horizons_min})
+    if not len(horizons_s) or not all(0 < seconds <= DAY_S / 2 for seconds in horizons_s):
+        raise InputError("Give one or more horizons, each above 0 and up to 12 hours.")
+    return sorted({round(float(seconds), 3) for seconds in horizons_s})

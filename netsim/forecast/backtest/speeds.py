@@ -12,7 +12,7 @@ from netsim.core.clock import Clock
 from netsim.core.errors import InputError
 from netsim.core.job import Job, Note
 from netsim.core.notebook import captioned
-from netsim.forecast.backtest.period import held_out_from_s, horizons_in_seconds
+from netsim.forecast.backtest.period import checked_horizons_s, held_out_from_s
 from netsim.forecast.backtest.segments import cut_segments, speed_reports
 from netsim.network.network import Network
 from netsim.observations.matching.matcher import match
@@ -107,7 +107,7 @@ def backtest_speeds_on(
     *,
     methods: Sequence[str] = SPEED_METHODS,
     test_days: int,
-    horizons_min: Sequence[float],
+    horizons_s: Sequence[float],
     segment_m: float | None = None,
     seed: int = 0,
     clock: Clock,
@@ -118,7 +118,7 @@ def backtest_speeds_on(
         raise InputError(
             f"No speed predictor is named {unknown[0]!r}. Use one of {', '.join(SPEED_METHODS)}."
         )
-    horizons_s = horizons_in_seconds(horizons_min)
+    horizons_s = checked_horizons_s(horizons_s)
     if not len(probes.time_s):
         raise InputError("The probes hold no valid fix. See what `netsim check` says of them.")
     start_s = held_out_from_s(probes.time_s.min(), probes.time_s.max(), test_days, clock)

@@ -8,7 +8,7 @@ import pandas as pd
 from netsim.core.arrays import Bools, Floats, Ints
 from netsim.core.job import Job
 from netsim.observations.matching.matched import Matched, run_ends
-from netsim.observations.matching.matcher import LEAST_SAMPLE, Matcher, take_fixes
+from netsim.observations.matching.matcher import LEAST_SAMPLE, Matcher
 from netsim.observations.matching.receiver import Receiver
 from netsim.observations.records import Probes
 
@@ -60,7 +60,7 @@ class Tracker:
         done_s = np.full(len(fixes.vehicle_id), -np.inf)
         np.maximum.at(done_s, trips.vehicle[row][settled[row]], trips.fixes.time_s[settled[row]])
         kept &= fixes.time_s > done_s[fixes.vehicle]
-        self._waiting = take_fixes(fixes, np.flatnonzero(kept))
+        self._waiting = fixes.take(np.flatnonzero(kept))
         self._pinned, self._entered_s = pinned[kept], entered_s[kept]
         return trips.take(settled)
 
@@ -79,7 +79,7 @@ class Tracker:
         rows = np.lexsort((both.time_s, vehicle))
         rows = rows[run_ends(vehicle[rows])[0] | (np.diff(both.time_s[rows], prepend=0) != 0)]
         rows = rows[both.time_s[rows] >= pin_s[vehicle[rows]]]
-        return take_fixes(both, rows), pinned[rows], entered_s[rows]
+        return both.take(rows), pinned[rows], entered_s[rows]
 
 
 def _settle(trips: Matched, silent_since_s: float) -> tuple[Bools, Ints]:

@@ -1,6 +1,5 @@
 """Match GPS fixes to a network."""
 
-from dataclasses import fields, replace
 from itertools import pairwise
 
 import numpy as np
@@ -118,8 +117,8 @@ class Matcher:
         """Learn how a feed's fixes err, from a sample of its traces."""
         stretch = np.arange(0, len(probes.lon), _SAMPLE_STRETCH)
         stretch = stretch[:: len(stretch) // _SAMPLE_STRETCHES + 1]
-        sample = take_fixes(
-            probes, ranges(stretch, np.minimum(_SAMPLE_STRETCH, len(probes.lon) - stretch))
+        sample = probes.take(
+            ranges(stretch, np.minimum(_SAMPLE_STRETCH, len(probes.lon) - stretch))
         )
         if noise_m is None:
             nearest = self._locator.nearest(sample.lon, sample.lat, max_distance_m=80)
@@ -154,7 +153,7 @@ class Matcher:
     def _match_wave(
         self, probes: Probes, wave: slice, receiver: Receiver, pinned: Ints | None, job: Job
     ) -> list[Matched]:
-        noise_m, some = receiver.noise_m, take_fixes(probes, wave)
+        noise_m, some = receiver.noise_m, probes.take(wave)
         starts, driving = _find_driving(
             some.vehicle.astype(np.int32),
             some.time_s.astype(np.float64),
@@ -255,12 +254,6 @@ class Matcher:
         enter_s, leave_s = share_time(trip, placed, self._expected_s[link])
         vehicle = np.repeat(probes.vehicle[fix], sizes)
         return Matched(vehicle, trip, link, enter_s, leave_s, share, placed, receiver, probes)
-
-
-def take_fixes(probes: Probes, rows: Ints | slice) -> Probes:
-    """Some of the fixes, with the same list of vehicles."""
-    names = [field.name for field in fields(probes) if field.name != "vehicle_id"]
-    return replace(probes, **{name: getattr(probes, name)[rows] for name in names})
 
 
 def _positive(name: str, value: float) -> float:

@@ -144,8 +144,7 @@ def _read(
 
 def _place(table: Table, records: pd.DataFrame, network: Network) -> list[Ints]:
     """By row: its link, or the nearest. Without a bearing, both directions of a road."""
-    original = network.links.original
-    near = Locator(network, among=original == np.arange(len(original))).within(
+    near = Locator(network, among=network.links.is_original).within(
         records["lon"], records["lat"], _RADIUS_M, table.get("bearing", None), slack_m=_EITHER_WAY_M
     )
     links = [np.sort(rows) for rows in np.split(near.link, near.first[1:-1])][: len(table)]
@@ -154,7 +153,7 @@ def _place(table: Table, records: pd.DataFrame, network: Network) -> list[Ints]:
         # pandas saves the id 12 as 12.0 in a column with a blank.
         exact, whole = (network.link_rows(ids.str.removesuffix(end)) for end in ("", ".0"))
         for row, link in zip(named, np.where(exact >= 0, exact, whole), strict=True):
-            links[row] = original[[link] if link >= 0 else []]
+            links[row] = network.links.original[[link] if link >= 0 else []]
     return links
 
 
