@@ -77,6 +77,7 @@ CERTAIN = SIMULATION + "[uncertainty]\n"
         ("horizon_min = 5\n" + CERTAIN, (), "is for a study of a forecast"),
         ("[closures]", (), 'Set subject = "simulation"'),
         ("[sweep]\nseed = [1, 2]", (), "cannot sweep `seed`"),
+        ("[sweep]\nratios.sd = 0.1", (), "give `ratios.sd` a list of values"),
         ("[sweep]\nratios.sigma = [1]", (), "Unknown key `ratios.sigma`"),
         ('[sweep]\ncompletion = ["firm"]', (), "`completion`"),
         (SIMULATION + "[sweep]\ncapacity.sd = [1, 1]", (), "Sweep each value once"),
