@@ -1,16 +1,19 @@
 """The shipped closed loop: time saved against share guided. It also redraws the manual's plot."""
 
+import shutil
 import time
 from dataclasses import replace
 
 import numpy as np
+from playwright.sync_api import sync_playwright
 
 import netsim
 from benchmarks.harness import ROOT
 from benchmarks.section import Section
 from netsim.core.clock import SLOT_S
 from netsim.guidance.loop.savings import Savings
-from netsim.report.guidance import savings_figure, savings_table
+from netsim.report.guidance import savings_charts, savings_table
+from netsim.report.page import Page
 
 PLOT = ROOT / "docs" / "closed-loop.png"
 OTHER_CRASHES = {"Pohjoisesplanadi": "166564262f0", "Mannerheimintie": "76354127f0"}
@@ -56,6 +59,16 @@ def verdicts(guidance):
         yield f"The saving of all drivers under `{one}`, less `{other}`: {said or 'none clear'}."
 
 
+def draw(guidance):
+    page = Page("")
+    page.figure(savings_charts(guidance), "")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        tab = browser.new_page()
+        tab.set_content(page.html())
+        tab.locator("figure").screenshot(path=PLOT)
+
+
 def main():
     section, began = Section("guidance", "Guidance in closed loop"), time.process_time()
     guidance = netsim.guide("guidance", job=netsim.Job(threads=1))
@@ -67,7 +80,7 @@ def main():
         f"trip, ± a 95% interval over {summary['replications']} days. The run took {spent_s:.0f} s "
         "of CPU."
     )
-    savings_figure(guidance).savefig(PLOT, dpi=80, metadata={"Software": None})
+    draw(guidance)
     section.text(f"![Time saved against share guided]({PLOT.name})")
     table = savings_table(guidance)
     section.table(list(table.columns), table.to_numpy().tolist())

@@ -6,6 +6,7 @@ from html import escape
 
 import numpy as np
 import pandas as pd
+from PIL import Image, ImageDraw
 
 from netsim.network.geometry import Plane
 from netsim.network.network import Network, RoadClass, labels
@@ -46,20 +47,19 @@ def _by_class(network: Network) -> pd.DataFrame:
 
 
 def _picture(network: Network) -> bytes:
-    from matplotlib.figure import Figure
-
-    links = network.links
+    links, side = network.links, 4 * _SIDE_PX  # Drawn large and reduced, which smooths the lines.
     x, y = Plane.around(network).metres(links.shape_lon, links.shape_lat)
-    # A gap after each link lets one line hold them all, which is far quicker to draw.
-    points = np.insert(np.column_stack([x, y]), links.shape_first[1:], np.nan, axis=0)
-    road_class = np.repeat(links.road_class, np.diff(links.shape_first) + 1)
-    figure = Figure((6, 6 * float(np.clip((np.ptp(y) + 1) / (np.ptp(x) + 1), 0.3, 1))))
-    axes = figure.add_axes((0, 0, 1, 1), aspect="equal", adjustable="datalim")
-    axes.set_axis_off()
-    below = len(RoadClass)
+    points = np.column_stack([x - x.min(), y.max() - y])
+    points *= 0.94 * side / max(points.max(), 1)
+    height = int(max(points[:, 1].max() + 0.06 * side, 0.3 * side))
+    points += ((side, height) - points.max(axis=0)) / 2
+    shapes = np.split(points.ravel(), 2 * links.shape_first[1:-1])
+    image = Image.new("RGB", (side, height), "white")
+    pen, below = ImageDraw.Draw(image), len(RoadClass)
     for highest, colour, width in _STYLES:
-        axes.plot(*points[(highest <= road_class) & (road_class < below)].T, c=colour, lw=width)
+        for link in np.flatnonzero((highest <= links.road_class) & (links.road_class < below)):
+            pen.line(shapes[link].tolist(), colour, round(4 * width))
         below = highest
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=2 * _SIDE_PX / 6)
-    return image.getvalue()
+    picture = io.BytesIO()
+    image.reduce(2).save(picture, "png")
+    return picture.getvalue()

@@ -1,18 +1,14 @@
 """The reports of the backtests of counts and of speeds."""
 
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 import pandas as pd
 
 from netsim.core.clock import DAY_S
 from netsim.forecast.backtest.counts import Backtest
 from netsim.forecast.backtest.speeds import SpeedBacktest
-from netsim.report.charts import PALETTE, new_figure, plain
+from netsim.report.axes import Axis, calendar_axis
+from netsim.report.charts import PALETTE, Chart
 from netsim.report.page import Page
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _LABELS = {
     "predictor": "Predictor",
@@ -20,6 +16,7 @@ _LABELS = {
     "traffic": "Traffic",
     "horizon_min": "Minutes ahead",
     "horizon_s": "Seconds ahead",
+    "gap_from_s": "The latest report is older than, s",
     "rmse": "RMSE",
     "mae": "MAE",
     "wape_pct": "WAPE %",
@@ -74,15 +71,13 @@ def counts_page(result: Backtest) -> Page:
         }
     )
     page.heading("By horizon")
-    figure, (errors, coverage) = new_figure(1, 2)
-    _lines(errors, overall, "horizon_min", "rmse")
-    _lines(coverage, overall, "horizon_min", "coverage")
-    errors.axhline(overall.rmse_floor.iloc[0], color="grey", linestyle=":", label="counting noise")
-    coverage.axhline(result.level, color="grey", linestyle=":")
-    coverage.set_ylim(min(result.level - 0.1, overall.coverage.min() - 0.01), 1)
-    figure.legend(*errors.get_legend_handles_labels(), loc="outside right upper", frameon=False)
+    errors, coverage = (_lines(overall, "horizon_min", y) for y in ("rmse", "coverage"))
+    errors.rule(y=overall.rmse_floor.iloc[0], label="counting noise")
+    coverage.rule(y=result.level)
+    coverage.y = Axis(coverage.y.label, min(result.level - 0.1, overall.coverage.min() - 0.01), 1)
     page.figure(
-        figure, f"Error in vehicles a slot, and the share inside the {result.level:.0%} interval."
+        [errors, coverage],
+        f"Error in vehicles a slot, and the share inside the {result.level:.0%} interval.",
     )
     page.table(counts_summary(scores))
     page.text(
@@ -95,6 +90,8 @@ def counts_page(result: Backtest) -> Page:
         _examples(result, best),
         f"{best}, {result.horizons_s[-1] / 60:g} minutes ahead, with its interval. "
         "Dots are counts.",
+        height_px=230,
+        columns=1,
     )
     page.heading("By level of traffic")
     page.text("Low is below 0.75 times a detector's mean count, and high is above 1.25 times.")
@@ -125,12 +122,10 @@ def speeds_page(result: SpeedBacktest) -> Page:
         }
     )
     page.heading("By horizon and by length of gap")
-    figure, (by_horizon, by_gap) = new_figure(1, 2, height_in=3.8)
-    _lines(by_horizon, scores, "horizon_s", "mae_kmh")
-    _lines(by_gap, gaps[gaps.horizon_s == result.horizons_s[0]], "gap_from_s", "mae_kmh")
-    by_gap.set_xlabel("The latest report is older than, s")
-    figure.legend(*by_horizon.get_legend_handles_labels(), loc="outside right upper", frameon=False)
-    page.figure(figure, f"Mean absolute error. On the right, {result.horizons_s[0]:g} s ahead.")
+    by_horizon = _lines(scores, "horizon_s", "mae_kmh")
+    by_gap = _lines(gaps[gaps.horizon_s == result.horizons_s[0]], "gap_from_s", "mae_kmh")
+    caption = f"Mean absolute error. By length of gap, {result.horizons_s[0]:g} s ahead."
+    page.figure([by_horizon, by_gap], caption, height_px=380)
     page.table(speeds_summary(scores))
     page.text(f"MARE leaves out {scores.zero_speeds.iloc[0]:,} speeds of zero.")
     if len(result.forecast_kmh) > 1:
@@ -158,33 +153,29 @@ def _involving(tests: pd.DataFrame, name: str) -> pd.DataFrame:
     return rows.assign(p_value=shown)
 
 
-def _lines(axis: Any, scores: pd.DataFrame, x: str, y: str) -> None:
+def _lines(scores: pd.DataFrame, x: str, y: str) -> Chart:
     """A line for each predictor, over evenly spaced values of x."""
-    ticks = np.unique(scores[x])
+    values = np.unique(scores[x])
+    ticks = {float(at): f"{value:g}" for at, value in enumerate(values)}
+    chart = Chart(Axis(_LABELS[x], ticks=ticks), Axis(_LABELS[y]))
     for k, (name, rows) in enumerate(scores.groupby("predictor", sort=False)):
-        style = "-" if k < len(PALETTE) else "--"
-        at = np.searchsorted(ticks, rows[x])
-        axis.plot(at, rows[y], style, marker="o", markersize=3, label=plain(name))
-    axis.set_xticks(range(len(ticks)), [f"{tick:g}" for tick in ticks])
-    axis.set(xlabel=_LABELS.get(x), ylabel=_LABELS[y])
+        at, colour = np.searchsorted(values, rows[x]), PALETTE[k % len(PALETTE)]
+        chart.line(at, rows[y], colour, str(name), "line" if k < len(PALETTE) else "dashed")
+        chart.dots(at, rows[y], colour)
+    return chart
 
 
-def _examples(result: Backtest, name: str) -> "Figure":
+def _examples(result: Backtest, name: str) -> list[Chart]:
     """The last two days at the busiest detector and at a middling one."""
-    from matplotlib.dates import DateFormatter
-
     observed, trial = result.observed, result.trials[name]
     rows = np.arange(len(observed.count))[-2 * DAY_S // observed.slot_s :]
     order = np.argsort(-np.nansum(observed.count[rows], 0))
-    times = result.clock.local(observed.start_s + observed.slot_s * rows).tz_localize(None)
-    figure, axes = new_figure(2, 1, height_in=4.6, sharex=True)
-    for axis, column in zip(axes, order[[0, len(order) // 2]], strict=True):
-        low, high = trial.low[-1, rows, column], trial.high[-1, rows, column]
-        axis.fill_between(times, low, high, color=PALETTE[0], alpha=0.2, linewidth=0)
-        axis.plot(times, trial.mean[-1, rows, column], color=PALETTE[0], linewidth=1)
-        axis.plot(times, observed.count[rows, column], ".", color="black", markersize=2)
-        axis.set_title(plain(f"Detector {observed.sensor_id[column]}"), loc="left", fontsize=10)
-        axis.set_ylabel("Vehicles a slot")
-    labels = DateFormatter("%a %H:%M")  # type: ignore[no-untyped-call]
-    axes[-1].xaxis.set_major_formatter(labels)
-    return figure
+    times_s, charts = result.clock.wall_s(observed.start_s + observed.slot_s * rows), []
+    for column in order[[0, len(order) // 2]]:
+        title = f"Detector {observed.sensor_id[column]}"
+        chart = Chart(calendar_axis(times_s[0], times_s[-1]), Axis("Vehicles a slot", 0), title)
+        chart.band(times_s, trial.low[-1, rows, column], trial.high[-1, rows, column], PALETTE[0])
+        chart.line(times_s, trial.mean[-1, rows, column], PALETTE[0], kind="thin")
+        chart.dots(times_s, observed.count[rows, column], "#000000", small=True)
+        charts.append(chart)
+    return charts

@@ -10,7 +10,8 @@ from netsim.core.files import AnyPath, whole_folder
 from netsim.network.geometry import link_midpoints
 from netsim.network.network import Network
 from netsim.observations.counts import Review
-from netsim.report.charts import PALETTE, new_figure
+from netsim.report.axes import Axis, calendar_axis
+from netsim.report.charts import PALETTE, Chart
 from netsim.report.page import Page
 from netsim.report.roadmap import Marks, RoadMap, graded
 from netsim.tables.write import write_table
@@ -95,8 +96,6 @@ def _map(check: Check, network: Network, detectors: pd.DataFrame | None) -> Road
 
 
 def _add_counts(page: Page, check: Check, review: Review, detectors: pd.DataFrame) -> None:
-    from matplotlib.dates import ConciseDateFormatter
-
     counts = review.counts
     page.heading("Counts")
     flow_vph = _mean(counts.count, axis=1) * 3600 / counts.slot_s
@@ -106,20 +105,22 @@ def _add_counts(page: Page, check: Check, review: Review, detectors: pd.DataFram
     means = (
         pd.DataFrame({"at": instants_s, "flow": flow_vph, "share": reporting}).groupby(point).mean()
     )
-    times = check.clock.local(means["at"].to_numpy()).tz_localize(None)
+    times_s = check.clock.wall_s(means["at"].to_numpy())
+    time = calendar_axis(*check.clock.wall_s(np.array([counts.start_s, counts.end_s])))
 
-    figure, (above, below) = new_figure(2, height_in=4, sharex=True, height_ratios=(2, 1))
-    above.plot(times, means["flow"], linewidth=1)
-    above.set(ylabel="Vehicles an hour", ylim=(0, None))
-    below.fill_between(times, means["share"], step="mid", color=PALETTE[5], linewidth=0)
-    below.set(ylabel="Reporting, %", ylim=(0, 100))
-    dates = ConciseDateFormatter(below.xaxis.get_major_locator())  # type: ignore[no-untyped-call]
-    below.xaxis.set_major_formatter(dates)
+    flow, share = (
+        Chart(time, Axis("Vehicles an hour", 0)),
+        Chart(time, Axis("Reporting, %", 0, 100)),
+    )
+    flow.line(times_s, means["flow"], PALETTE[0], kind="thin")
+    share.band(times_s, 0 * times_s, means["share"], PALETTE[0])
     page.figure(
-        figure,
+        [flow, share],
         f"The mean flow at a detector, and the share of detectors with a usable record, on the "
         f"clock of {check.clock.timezone}. If the rush hours are not where you expect them, "
         "check the scenario's timezone.",
+        height_px=200,
+        columns=1,
     )
 
     troubled = detectors[(detectors["kept_out"] > 0) | (detectors["problem"] != "")]

@@ -1,30 +1,26 @@
 """The page of what a change did."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from netsim.api.compare import Comparison
 from netsim.core.arrays import Floats
 from netsim.core.job import Job
-from netsim.report.charts import new_figure, plain
+from netsim.report.axes import Axis
+from netsim.report.charts import PALETTE, Chart
 from netsim.report.page import Page
 from netsim.report.roadmap import DIVERGING, RoadMap, Shading
 from netsim.report.simulation import (
     TABLE_ROWS,
     change_marks,
-    clock_axis,
     frames,
     network_total,
     period,
-    slot_hours,
+    period_axis,
+    slot_borders_s,
 )
 from netsim.supply.changes import describe
 from netsim.supply.outputs import pooled
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _FRAME_S = 900
 """Differences over a shorter time are mostly chance."""
@@ -103,19 +99,13 @@ def _difference(name: str, unit: str, values: Floats, least: float) -> Shading:
     return Shading(name, unit, values, (-large, -small, small, large), DIVERGING)
 
 
-def _course(comparison: Comparison) -> "Figure":
-    figure, (present, delayed) = new_figure(1, 2)
-    for side, run in (("A", comparison.a), ("B", comparison.b)):
-        for axis, table in ((present, run.loading.vehicles), (delayed, run.loading.queue)):
-            axis.stairs(
-                network_total(run, table),
-                slot_hours(run.loading),
-                label=plain(f"{side}: {run.name}"),
-                linewidth=1.8,
-                baseline=None,
-            )
-    for axis, label in ((present, "Vehicles on the roads"), (delayed, "Vehicles delayed")):
-        axis.set(ylabel=label, ylim=(0, None))
-        clock_axis(axis, comparison.b.loading)
-    figure.legend(*present.get_legend_handles_labels(), loc="outside upper left", frameon=False)
-    return figure
+def _course(comparison: Comparison) -> list[Chart]:
+    time = period_axis(comparison.b.loading)
+    present, delayed = (
+        Chart(time, Axis(f"Vehicles {how}", 0)) for how in ("on the roads", "delayed")
+    )
+    for side, run, colour in zip("AB", (comparison.a, comparison.b), PALETTE, strict=False):
+        for chart, table in ((present, run.loading.vehicles), (delayed, run.loading.queue)):
+            totals = network_total(run, table)
+            chart.steps(slot_borders_s(run.loading), totals, colour, f"{side}: {run.name}")
+    return [present, delayed]

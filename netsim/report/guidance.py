@@ -1,7 +1,5 @@
 """The page of what guidance saved."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
@@ -10,13 +8,11 @@ from netsim.core.arrays import Floats
 from netsim.core.clock import time_of
 from netsim.guidance.loop.savings import LOSS_S
 from netsim.network.geometry import Shapes
-from netsim.report.charts import PALETTE, new_figure
+from netsim.report.axes import Axis, clock_axis
+from netsim.report.charts import PALETTE, Chart
 from netsim.report.page import Page
 from netsim.report.roadmap import Marks, RoadMap, Shading
 from netsim.supply.changes import describe
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _ADVICE = {
     "none": "No guidance",
@@ -45,22 +41,20 @@ def savings_table(guidance: Guidance) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def savings_figure(guidance: Guidance) -> "Figure":
+def savings_charts(guidance: Guidance) -> list[Chart]:
     """Time saved against share guided: a panel for each group of drivers."""
-    figure, axes = new_figure(1, len(_GROUPS), height_in=3.6, sharex=True, sharey=True)
-    for axis, (group, name) in zip(axes, _GROUPS.items(), strict=True):
-        axis.axhline(0, color="black", linewidth=0.8)
-        for advice, rows in guidance.savings().groupby("advice", sort=False):
-            percent, colour = 100 * rows.share, _COLOURS[advice]
-            axis.plot(percent, rows[f"{group}_s"], "o-", color=colour, label=_ADVICE[advice])
-            interval = rows[f"{group}_low_s"], rows[f"{group}_high_s"]
-            axis.fill_between(percent, *interval, color=colour, alpha=0.18, linewidth=0)
-        axis.set(title=name, xlabel="Drivers guided, %", xlim=(0, 103))
-    axes[0].set_ylabel("Seconds saved a trip")
-    figure.legend(
-        *axes[0].get_legend_handles_labels(), loc="outside upper left", ncols=3, frameon=False
-    )
-    return figure
+    savings, charts = guidance.savings(), []
+    columns = [f"{group}{end}_s" for group in _GROUPS for end in ("", "_low", "_high")]
+    saved = Axis("Seconds saved a trip").holding(np.append(savings[columns].to_numpy(float), 0))
+    for group, name in _GROUPS.items():
+        chart = Chart(Axis("Drivers guided, %", 0, 103), saved, name)
+        chart.rule(y=0)
+        for advice, rows in savings.groupby("advice", sort=False):
+            percent, colour = 100 * rows.share, _COLOURS[str(advice)]
+            chart.band(percent, rows[f"{group}_low_s"], rows[f"{group}_high_s"], colour)
+            chart.series(percent, rows[f"{group}_s"], colour, _ADVICE[str(advice)])
+        charts.append(chart)
+    return charts
 
 
 def guidance_page(guidance: Guidance) -> Page:
@@ -81,7 +75,7 @@ def guidance_page(guidance: Guidance) -> Page:
     )
     page.heading("Time saved")
     page.figure(
-        savings_figure(guidance),
+        savings_charts(guidance),
         "Each driver against the same day without guidance; below zero, guidance hurts. Bands are "
         "95% intervals for the mean over the days.",
     )
@@ -90,7 +84,7 @@ def guidance_page(guidance: Guidance) -> Page:
     page.heading(f"Where the queues are, with {settings.shares[-1]:.0%} guided")
     queued = guidance.trial.queued
     starts_s = period.start_s + period.slot_s * np.arange(len(queued["none"]) + 1)
-    page.figure(_course(guidance, starts_s), "Vehicles delayed, as a mean over the days.")
+    page.figure([_course(guidance, starts_s)], "Vehicles delayed, as a mean over the days.")
     shadings = [
         Shading(f"Queue: {_ADVICE[kind].lower()}", "vehicles", table.round(1), _QUEUE_BREAKS)
         for kind, table in queued.items()
@@ -102,16 +96,11 @@ def guidance_page(guidance: Guidance) -> Page:
     return page
 
 
-def _course(guidance: Guidance, borders_s: Floats) -> "Figure":
-    figure, axis = new_figure()
+def _course(guidance: Guidance, borders_s: Floats) -> Chart:
+    chart = Chart(clock_axis(borders_s[0], borders_s[-1]), Axis("Vehicles delayed", 0))
     for kind, table in guidance.trial.queued.items():
-        style = {"label": _ADVICE[kind], "color": _COLOURS[kind], "linewidth": 1.8}
-        axis.stairs(table.sum(axis=1), borders_s, baseline=None, **style)
-    ticks_s = borders_s[:: max(len(borders_s) // 6, 1)]
-    axis.set_xticks(ticks_s, list(map(time_of, ticks_s)))
-    axis.set(ylabel="Vehicles delayed", ylim=(0, None))
-    figure.legend(loc="outside upper left", ncols=4, frameon=False)
-    return figure
+        chart.steps(borders_s, table.sum(axis=1), _COLOURS[kind], _ADVICE[kind])
+    return chart
 
 
 def _marks(guidance: Guidance) -> list[Marks]:

@@ -3,30 +3,27 @@
 Every string that comes in is escaped here, so a street's name can never become markup.
 """
 
-import base64
-import io
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from importlib.metadata import distribution
 from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from netsim.core.files import AnyPath, whole_file
 from netsim.core.job import Note
+from netsim.report.charts import Chart, legend_html
 from netsim.report.roadmap import RoadMap
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # The page needs nothing from outside, and the browser holds it to that.
 _POLICY = (
     "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; "
     "img-src data: blob:; worker-src blob:"
 )
+_WIDTH_PX = 1080
 _NOTE_ORDER = {"warning": 0, "given": 1, "assumed": 2}
 
 
@@ -81,13 +78,16 @@ class Page:
             f"<tbody>{body}</tbody></table></div>"
         )
 
-    def figure(self, figure: "Figure", caption: str) -> None:
-        """A chart, best begun with `charts.new_figure`."""
-        drawing = io.BytesIO()
-        figure.savefig(drawing, format="svg", metadata={"Date": None, "Creator": None})
-        source = "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
+    def figure(
+        self, charts: Sequence[Chart], caption: str, *, height_px: int = 300, columns: int = 4
+    ) -> None:
+        """Charts under one legend, with up to `columns` in a row."""
+        columns = min(len(charts), columns)
+        panels = "".join(chart.svg(_WIDTH_PX // columns, height_px) for chart in charts)
         self._parts.append(
-            f'<figure><img src="{source}" alt="{escape(caption)}">'
+            f'<figure><div class="key">{legend_html(charts)}</div>'
+            f'<div class="charts" style="--columns:{columns}" role="img" '
+            f'aria-label="{escape(caption)}">{panels}</div>'
             f"<figcaption>{escape(caption)}</figcaption></figure>"
         )
 

@@ -9,7 +9,8 @@ from netsim.forecast.forecast import Forecast
 from netsim.network.geometry import Shapes
 from netsim.network.network import Network
 from netsim.observations.records import Counts
-from netsim.report.charts import PALETTE, new_figure
+from netsim.report.axes import Axis, calendar_axis
+from netsim.report.charts import PALETTE, Chart
 from netsim.report.page import Page
 from netsim.report.roadmap import Marks, RoadMap, Shading, Trace, congestion, graded
 from netsim.studies.study import Study
@@ -137,24 +138,21 @@ def _add_detector(page: Page, forecast: Forecast, counts: Counts, *, synthetic: 
     observed = shown.between(*window).count / counts.lane_share
     busiest = int(np.nansum(observed[: -forecast.slots], axis=0).argmax())
     link = counts.link[busiest]
-    middles_s = np.arange(*window, slot_s) + slot_s / 2
-    minutes = (middles_s - issued_s) / 60
-    ahead = minutes[-forecast.slots :]
+    start_s, end_s = forecast.clock.wall_s(np.array(window))
+    middles_s = np.linspace(start_s + slot_s / 2, end_s - slot_s / 2, len(observed))
+    ahead_s = middles_s[-forecast.slots :]
 
-    figure, axis = new_figure()
+    chart = Chart(calendar_axis(start_s, end_s), Axis(f"Vehicles in {slot_s // 60} minutes", 0))
     low, high = forecast.count_low[0, :, link], forecast.count_high[0, :, link]
-    axis.fill_between(ahead, low, high, color=PALETTE[0], alpha=0.18, lw=0, label="90% interval")
-    axis.plot(ahead, forecast.count[0, :, link], color=PALETTE[0], lw=2.2, label="Forecast")
+    chart.band(ahead_s, low, high, PALETTE[0], "90% interval")
+    chart.line(ahead_s, forecast.count[0, :, link], PALETTE[0], "Forecast")
+    chart.line(middles_s, observed[:, busiest], "#333333", kind="thin")
     label = "Observed (synthetic)" if synthetic else "Observed"
-    axis.plot(minutes, observed[:, busiest], "o-", color="#333", ms=3.5, lw=0.6, label=label)
-    axis.axvline(0, color="#777", ls="--", lw=1, label="Issued")
-    ticks_s = np.arange(window[0], window[1] + 1, 1800 * -(-forecast.slots // 24))
-    axis.set_xticks((ticks_s - issued_s) / 60, forecast.clock.local(ticks_s).strftime("%H:%M"))
-    axis.set(ylabel=f"Vehicles in {slot_s // 60} minutes", ylim=(0, None))
-    axis.legend(frameon=False, ncols=4, loc="lower left")
+    chart.dots(middles_s, observed[:, busiest], "#333333", label)
+    chart.rule(x=ahead_s[0] - slot_s / 2, label="Issued")
     page.heading("Forecast against observed")
     page.figure(
-        figure,
+        [chart],
         f"The busiest detector, on {_road(forecast.network, link)}. The model saw nothing to the "
         "right of the dashed line.",
     )

@@ -1,8 +1,8 @@
 """The page of a simulated day."""
 
 import math
-from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from itertools import groupby, pairwise
+from textwrap import shorten
 
 import numpy as np
 import pandas as pd
@@ -12,17 +12,17 @@ from netsim.core.arrays import Floats
 from netsim.core.clock import time_of
 from netsim.core.job import Job
 from netsim.network.geometry import Shapes
-from netsim.report.charts import new_figure, plain
+from netsim.report.axes import Axis, clock_axis, round_ticks
+from netsim.report.charts import PALETTE, Chart
 from netsim.report.page import Page
 from netsim.report.roadmap import CONGESTION, Marks, RoadMap, congestion, graded
 from netsim.supply.changes import describe
 from netsim.supply.loading import Loading
 from netsim.supply.outputs import pooled
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 TABLE_ROWS = 12
+_SPEED_BREAKS = (15, 30, 55, 80, 92)
+_SPEED_COLOURS = (CONGESTION[0], "#a32c30", *CONGESTION[1:3], "#a9cbe2", CONGESTION[3])
 _MAP_VALUES = 1_000_000
 """Frames times links, beyond which frames span several slots to keep the page light."""
 
@@ -64,9 +64,11 @@ def simulation_page(simulation: Simulation, job: Job | None = None) -> Page:
     page.heading("Along a corridor")
     ids = network.links.id[simulation.corridor]
     page.figure(
-        _time_space(simulation),
-        f"Speed from link {ids[0]} to link {ids[-1]}. Traffic drives upward, so a queue grows "
-        "downward. Set corridor under [simulation] to draw another.",
+        [_time_space(simulation)],
+        f"Speed as a share of the empty road's, from link {ids[0]} to link {ids[-1]}. Traffic "
+        "drives upward, so a queue grows downward. Set corridor under [simulation] to draw "
+        "another.",
+        height_px=420,
     )
     page.heading("Where the delay is")
     page.table(_worst_links(simulation))
@@ -104,9 +106,8 @@ def change_marks(simulation: Simulation) -> list[Marks]:
     return [some for some in marks if len(some.lon)]
 
 
-def slot_hours(loading: Loading) -> Floats:
-    """The slots' borders, in hours after midnight."""
-    return (loading.start_s + np.arange(len(loading.inflow) + 1) * loading.slot_s) / 3600
+def slot_borders_s(loading: Loading) -> Floats:
+    return loading.start_s + np.arange(len(loading.inflow) + 1.0) * loading.slot_s
 
 
 def network_total(simulation: Simulation, table: Floats) -> Floats:
@@ -114,60 +115,42 @@ def network_total(simulation: Simulation, table: Floats) -> Floats:
     return np.asarray(table @ simulation.network.links.is_original.astype(table.dtype))
 
 
-def clock_axis(axis: Any, loading: Loading) -> None:
-    start_h, end_h = loading.start_s / 3600, loading.end_s / 3600
-    step_h = next(h for h in (1 / 12, 0.25, 0.5, 1, 2, 3, 6) if (end_h - start_h) / h <= 8)
-    ticks_h = step_h * np.arange(math.ceil(start_h / step_h), math.floor(end_h / step_h) + 1)
-    axis.set_xticks(ticks_h, [time_of(round(3600 * hour)) for hour in ticks_h])
-    axis.set_xlim(start_h, end_h)
+def period_axis(loading: Loading) -> Axis:
+    return clock_axis(loading.start_s, loading.end_s)
 
 
-def _course(simulation: Simulation) -> "Figure":
+def _course(simulation: Simulation) -> list[Chart]:
     loading, gaps = simulation.loading, simulation.plans.gaps
-    figure, (traffic, search) = new_figure(1, 2, width_ratios=[2.5, 1])
-    for label, table in (("On the roads", loading.vehicles), ("Delayed", loading.queue)):
-        totals = network_total(simulation, table)
-        traffic.stairs(totals, slot_hours(loading), label=label, linewidth=1.8, baseline=None)
-    traffic.set(ylabel="Vehicles", ylim=(0, None))
-    traffic.legend(frameon=False)
-    clock_axis(traffic, loading)
-    search.plot(np.arange(1, len(gaps) + 1), 100 * gaps, "o-")
-    search.set(xlabel="Iteration", ylabel="Relative gap, %", xlim=(0.5, len(gaps) + 0.5))
-    search.set_ylim(0, max(110 * gaps.max(), 1))
-    search.locator_params(axis="x", integer=True, min_n_ticks=1)
-    return figure
+    traffic = Chart(period_axis(loading), Axis("Vehicles", 0))
+    tables = {"On the roads": loading.vehicles, "Delayed": loading.queue}
+    for (label, table), colour in zip(tables.items(), PALETTE, strict=False):
+        traffic.steps(slot_borders_s(loading), network_total(simulation, table), colour, label)
+    iterations = Axis("Iteration", 0.5, len(gaps) + 0.5, round_ticks(0, len(gaps), 8, 1))
+    search = Chart(iterations, Axis("Relative gap, %", 0, max(110 * gaps.max(), 1)))
+    search.series(np.arange(1, len(gaps) + 1), 100 * gaps, PALETTE[2])
+    return [traffic, search]
 
 
-def _time_space(simulation: Simulation) -> "Figure":
-    from matplotlib.colors import LinearSegmentedColormap
-
+def _time_space(simulation: Simulation) -> Chart:
     links, loading, rows = simulation.network.links, simulation.loading, simulation.corridor
-    borders_km = np.append(0, np.cumsum(links.length_m[rows])) / 1000
+    borders_s, borders_km = slot_borders_s(loading), np.append(0, np.cumsum(links.length_m[rows]))
+    borders_km /= 1000
+    chart = Chart(period_axis(loading), Axis("km along the corridor", 0, borders_km[-1]))
     # In km/h, the short links that end at lights would outshine every queue.
     percent = 100 * simulation.quiet_s[rows] / np.maximum(loading.travel_time_s[:, rows], 1e-6)
-    figure, axis = new_figure(height_in=4.2)
-    axis.grid(False)
-    mesh = axis.pcolormesh(
-        slot_hours(loading),
-        borders_km,
-        percent.T,
-        cmap=LinearSegmentedColormap.from_list("speed", CONGESTION),
-        vmin=0,
-        vmax=100,
-        rasterized=True,
-    )
-    figure.colorbar(mesh, label="Speed, % of the empty road's", pad=0.02)
-    axis.set_ylabel("km along the corridor")
-    clock_axis(axis, loading)
-    streets = {}
+    grade = np.digitize(percent, _SPEED_BREAKS)
+    for k, (low, high) in enumerate(pairwise((0, *_SPEED_BREAKS, 100))):
+        # Slots in a row with one grade make one box.
+        link, border = np.nonzero(np.diff(k == grade.T, prepend=False, append=False))
+        spans_s, link = borders_s[border].reshape(-1, 2).T, link[::2]
+        along_km = borders_km[link], borders_km[link + 1]
+        chart.boxes(list(spans_s), along_km, _SPEED_COLOURS[k], f"{low}–{high}%")
     for name, run in groupby(range(len(rows)), lambda at: str(links.name[rows[at]])):
         along = list(run)
         start_km, end_km = borders_km[along[0]], borders_km[along[-1] + 1]
         if name and end_km - start_km > borders_km[-1] / 20:
-            streets[(start_km + end_km) / 2] = plain(name)
-    if streets:
-        axis.secondary_yaxis("right").set_ticks(list(streets), list(streets.values()), fontsize=8)
-    return figure
+            chart.side_labels[(start_km + end_km) / 2] = shorten(name, 32, placeholder="…")
+    return chart
 
 
 def _worst_links(simulation: Simulation) -> pd.DataFrame:

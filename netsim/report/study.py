@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from netsim.core.arrays import Floats
-from netsim.report.charts import PALETTE, new_figure, plain
+from netsim.report.axes import Axis
+from netsim.report.charts import PALETTE, Chart
 from netsim.report.page import Page
 from netsim.report.roadmap import DIVERGING, Marks, RoadMap, Shading, Trace, graded
 from netsim.studies.design import CHANGE
@@ -24,7 +25,7 @@ _LABELS = {
     "unserved": "Trips cut off",
 }
 _SUBJECTS = {"forecast": "a forecast", "simulation": "a simulation", "guidance": "the closed loop"}
-_CASES_DRAWN = len(PALETTE)
+_HEADLINES = 8
 _CASES_MAPPED = 3
 _Z95 = 1.96
 
@@ -51,7 +52,7 @@ def study_page(study: Study) -> Page:
         page.banner(
             f"{len(failures):,} replications failed and are left out. They are listed below."
         )
-    page.facts(dict(list(_headlines(study).items())[:_CASES_DRAWN]))
+    page.facts(dict(list(_headlines(study).items())[:_HEADLINES]))
     _map(page, study)
     _distributions(page, study)
     _convergence(page, study)
@@ -163,27 +164,17 @@ def _difference(name: str, links: pd.DataFrame) -> Shading:
 
 
 def _histograms(page: Page, study: Study, panels: dict[str, Floats], caption: str) -> None:
-    """A panel for each table of [replication, case], four to a row."""
-    columns = min(len(panels), 4)
-    rows = -(-len(panels) // columns)
-    figure, axes = new_figure(rows, columns, height_in=0.5 + 2.4 * rows, squeeze=False)
-    names = [plain(case.name) for case in study.design.cases[:_CASES_DRAWN]]
-    for axis, (label, values) in zip(axes.flat, panels.items(), strict=False):
+    """A panel for each table of [replication, case]."""
+    cases, charts = study.design.cases, []
+    for label, values in panels.items():
         known = values[np.isfinite(values)]
         bins = np.histogram_bin_edges(known, int(np.clip(len(values) ** 0.5 * 1.5, 5, 40)))
-        for name, column, colour in zip(names, values.T, PALETTE, strict=False):
+        chart = Chart(Axis(label), Axis("Replications", 0))
+        for case, column, colour in zip(cases, values.T, PALETTE, strict=False):
             counts = np.histogram(column[np.isfinite(column)], bins)[0]
-            axis.stairs(counts, bins, fill=True, alpha=0.25, color=colour)
-            axis.stairs(counts, bins, color=colour, label=name)
-        axis.set_xlabel(plain(label))
-        axis.locator_params(axis="x", nbins=4)
-    for axis in axes.flat[len(panels) :]:
-        axis.set_visible(False)
-    axes[0, 0].set_ylabel("Replications")
-    if len(names) > 1:
-        handles = axes[0, 0].get_legend_handles_labels()
-        figure.legend(*handles, loc="outside upper center", ncols=4, frameon=False)
-    page.figure(figure, caption)
+            chart.steps(bins, counts, colour, case.name if len(cases) > 1 else "", fill=True)
+        charts.append(chart)
+    page.figure(charts, caption, height_px=250)
 
 
 def _distributions(page: Page, study: Study) -> None:
@@ -203,20 +194,17 @@ def _distributions(page: Page, study: Study) -> None:
 
 
 def _convergence(page: Page, study: Study) -> None:
-    figure, axis = new_figure()
-    table = study.convergence()
-    for name, rows in list(table.groupby("case", sort=False))[:_CASES_DRAWN]:
-        count, value, reach = rows["replications"], rows["estimate"], _Z95 * rows["estimate_error"]
-        [line] = axis.plot(count, value, label=plain(str(name)))
-        axis.fill_between(
-            count, value - reach, value + reach, color=line.get_color(), alpha=0.18, lw=0
-        )
-    axis.set(xscale="log", xlabel="Replications", ylabel=_LABELS[study.design.headline])
-    axis.xaxis.set_major_formatter("{x:,.0f}")
-    axis.tick_params(axis="x", which="minor", labelbottom=False)
-    axis.legend(frameon=False)
+    counts = [factor * 10**power for power in range(7) for factor in (1, 2, 5)]
+    replications = Axis("Replications", ticks={math.log(count): f"{count:,}" for count in counts})
+    chart = Chart(replications, Axis(_LABELS[study.design.headline]))
+    cases = study.convergence().groupby("case", sort=False)
+    for (name, rows), colour in zip(cases, PALETTE, strict=False):
+        at, value = np.log(rows["replications"]), rows["estimate"]
+        reach = _Z95 * rows["estimate_error"]
+        chart.band(at, value - reach, value + reach, colour)
+        chart.line(at, value, colour, str(name))
     page.heading("Convergence")
-    page.figure(figure, "The estimate as replications were added, with its 95% interval.")
+    page.figure([chart], "The estimate as replications were added, with its 95% interval.")
 
 
 def _inputs(page: Page, study: Study) -> None:
@@ -229,23 +217,25 @@ def _inputs(page: Page, study: Study) -> None:
     if not outputs:
         page.text("Nothing varied, so there is nothing to rank.")
         return
-    figure, axes = new_figure(
-        1, len(outputs), height_in=1.4 + 0.5 * len(design.ranked), squeeze=False
-    )
-    for axis, output in zip(axes.flat, outputs, strict=True):
-        rows = table[table["output"] == output].sort_values("total")
-        place = np.arange(len(rows))
-        for index, label, shift in (("total", "In all", 0.2), ("first_order", "Alone", -0.2)):
-            reach = _Z95 * rows[f"{index}_error"]
-            axis.barh(place + shift, rows[index], 0.38, xerr=reach, label=label, ecolor="#555")
-        axis.set_yticks(place, [name.replace("_", " ") for name in rows["input"]])
-        axis.set(title=_LABELS[output], xlabel="Share of the variance")
-    figure.legend(
-        *axis.get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False
-    )
     page.figure(
-        figure, f"Sobol's indices for the case “{design.cases[0].name}”, with 95% intervals."
+        [_indices(table[table["output"] == output], _LABELS[output]) for output in outputs],
+        f"Sobol's indices for the case “{design.cases[0].name}”, with 95% intervals.",
+        height_px=100 + 50 * len(design.ranked),
     )
+
+
+def _indices(rows: pd.DataFrame, title: str) -> Chart:
+    rows, place = rows.sort_values("total"), np.arange(len(rows))
+    names = {float(at): name.replace("_", " ") for at, name in enumerate(rows["input"])}
+    chart = Chart(Axis("Share of the variance"), Axis(ticks=names), title)
+    bars = ("total", "In all", 0.2), ("first_order", "Alone", -0.2)
+    for (index, label, shift), colour in zip(bars, PALETTE, strict=False):
+        middle, reach = place + shift, _Z95 * rows[f"{index}_error"]
+        chart.boxes((0, rows[index]), (middle - 0.19, middle + 0.19), colour, label)
+        chart.boxes(
+            (rows[index] - reach, rows[index] + reach), (middle - 0.02, middle + 0.02), "#333333"
+        )
+    return chart
 
 
 def _trips(page: Page, study: Study) -> None:

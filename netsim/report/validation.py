@@ -1,20 +1,17 @@
 """The page of a validation: what to trust on the roads that have no detector."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from netsim.core.job import Job
 from netsim.forecast.validation import BUSY_VPH, Validation
-from netsim.report.charts import PALETTE, new_figure
+from netsim.report.axes import Axis
+from netsim.report.charts import PALETTE, Chart
 from netsim.report.page import Page
 from netsim.report.roadmap import DIVERGING, RoadMap, Shading
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _WORST_LINKS = 10
+_POINTS_DRAWN = 10_000
 _HEADINGS = {
     "road_class": "Road class",
     "horizon_min": "Minutes ahead",
@@ -55,7 +52,10 @@ def validation_page(validation: Validation, job: Job | None = None) -> Page:
     )
     page.heading("By road class, over the next half hour")
     page.table(readable(validation.by_class()))
-    page.figure(_charts(validation), "Forecast against count, and the error by horizon.")
+    caption = (
+        f"Forecast against count, for up to {_POINTS_DRAWN:,} of them, and the error by horizon."
+    )
+    page.figure(_charts(validation), caption, height_px=420)
     page.heading(f"By horizon, in records of {validation.slot_min} minutes")
     page.table(readable(validation.by_horizon().drop(columns="links")))
 
@@ -77,20 +77,18 @@ def validation_page(validation: Validation, job: Job | None = None) -> Page:
     return page
 
 
-def _charts(validation: Validation) -> "Figure":
-    figure, (scatter, course) = new_figure(1, 2, height_in=4.2)
+def _charts(validation: Validation) -> list[Chart]:
     windows = validation.windows
+    if len(windows) > _POINTS_DRAWN:
+        windows = windows.sample(_POINTS_DRAWN, random_state=0)
     observed, made = (60 * windows[name] / windows["minutes"] for name in ("observed", "count"))
     top = 1.05 * max(observed.max(), made.max(), 1)
-    # Drawn as a picture, since a city has tens of thousands of points.
-    opacity = float(np.clip(20 / np.sqrt(len(windows)), 0.1, 0.8))
-    scatter.scatter(observed, made, s=8, alpha=opacity, linewidths=0, rasterized=True)
-    scatter.plot([0, top], [0, top], color=PALETTE[6], linewidth=0.8)
-    scatter.set(xlim=(0, top), ylim=(0, top))
-    scatter.set(xlabel="Counted, vehicles an hour", ylabel="Forecast, vehicles an hour")
+    counted, forecast = (Axis(f"{s}, vehicles an hour", 0, top) for s in ("Counted", "Forecast"))
+    scatter = Chart(counted, forecast)
+    scatter.dots(observed, made, PALETTE[5], small=len(windows) > 500)
+    scatter.line([0, top], [0, top], PALETTE[6], kind="thin")
     horizons = validation.by_horizon()
-    for column in ("wape_pct", "rmspe_pct"):
-        course.plot(horizons["horizon_min"], horizons[column], "o-", label=_HEADINGS[column])
-    course.set(xlabel=_HEADINGS["horizon_min"], ylim=(0, 1.15 * course.get_ylim()[1]))
-    course.legend(frameon=False, loc="lower right")
-    return figure
+    course = Chart(Axis(_HEADINGS["horizon_min"]), Axis("Error, %", 0))
+    for column, colour in zip(("wape_pct", "rmspe_pct"), PALETTE, strict=False):
+        course.series(horizons["horizon_min"], horizons[column], colour, _HEADINGS[column])
+    return [scatter, course]

@@ -3,7 +3,8 @@ import io
 import re
 from dataclasses import replace
 
-from matplotlib.image import imread
+import numpy as np
+from PIL import Image
 
 from netsim.network.network import RoadClass
 from tests.network.builders import grid, line
@@ -17,8 +18,8 @@ def test_a_notebook_shows_the_roads_and_their_classes_and_keeps_names_as_text():
         *("primary", "4", "1.2", "54.0", "1.0"),
         *("residential", "20", "6.0", "54.0", "1.0"),
     ]
-    image = imread(io.BytesIO(base64.b64decode(re.search(r'base64,([^"]+)', html)[1])))
-    inked = image[..., 0] < 0.9
+    image = Image.open(io.BytesIO(base64.b64decode(re.search(r'base64,([^"]+)', html)[1])))
+    inked = np.asarray(image)[..., 0] < 0.9 * 255
     assert (inked.mean(axis=0) > 0.8).any() and (inked.mean(axis=1) > 0.8).any()
     assert inked.mean() < 0.05
 

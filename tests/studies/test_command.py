@@ -38,7 +38,7 @@ def test_the_shipped_example_and_its_page(cli, open_page, tmp_path):
     assert "2 replications do not reach a precision of 0.001" in done.err
     assert {"inputs", "closures", "trips"} < {file.stem for file in tmp_path.glob("*.csv")}
     page = open_page(tmp_path / "report.html")
-    assert page.locator("figure img").count() == 4
+    assert page.locator("figure [role=img]").count() == 4
     assert page.locator(".roadmap option").count() == 7
 
 
