@@ -98,7 +98,13 @@ def _is_saved(source: ScenarioSource) -> bool:
 def _simulation(source: SimulationSource, job: Job) -> Simulation:
     if isinstance(source, Simulation):
         return source
-    return Simulation.load(str(source)) if _is_saved(source) else simulate(source, job=job)
+    if not _is_saved(source):
+        return simulate(source, job=job)
+    saved = Simulation.load(str(source))
+    for note in saved.notes:
+        if note.kind == "warning":
+            job.note(note.kind, note.topic, f"In {source}: {note.text}")
+    return saved
 
 
 def _by_link(simulation: Simulation) -> pd.DataFrame:

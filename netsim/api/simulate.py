@@ -316,5 +316,6 @@ def _warn_of_trips(totals: Totals, loading: Loading, network: Network, job: Job)
             f"Queues locked in rings on {len(locks.link):,} links, first at "
             f"{time_of(locks.first_s[first])} on link {network.links.id[link]} "
             f"({network.links.name[link] or 'unnamed'}). Each ring was moved on a packet at a "
-            "time, so delays there are rough. See gridlocks.csv.",
+            "time, so delays there are rough. See gridlocks.csv. If the demand is a guess, try a "
+            "lower `scale` under `[demand]`.",
         )

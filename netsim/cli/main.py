@@ -7,6 +7,7 @@ import io
 import os
 import pkgutil
 import sys
+from typing import Annotated
 
 import typer
 
@@ -16,16 +17,31 @@ from netsim.core.errors import NetsimError
 BAD_INPUT = 2
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"netsim {version('netsim-traffic')}")
+        raise typer.Exit
+
+
+_VersionFlag = Annotated[
+    bool,
+    typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+]
+
+
 def make_app() -> typer.Typer:
     app = typer.Typer(
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
     )
 
     @app.callback()
-    def netsim() -> None:
+    def netsim(version: _VersionFlag = False) -> None:
         """Traffic forecasts and route guidance for every road. Start with `netsim run`."""
 
     for module in pkgutil.iter_modules(commands.__path__):

@@ -7,12 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from netsim.core.errors import InputError
-from netsim.core.job import Job
 
 if TYPE_CHECKING:
     from netsim.guidance.avoid import Avoid
     from netsim.guidance.places import Place
-    from netsim.guidance.router import Router
 
 PLACE_HELP = "LON,LAT, or a link's id."
 
@@ -32,15 +30,6 @@ AvoidOption = Annotated[
         "the polygons of a .geojson file. Repeat it for more."
     ),
 ]
-
-
-def open_router(model: str, forecast: Path | None, speeds: str | None, job: Job) -> "Router":
-    from netsim.forecast.model import Model
-    from netsim.guidance.router import Router
-
-    loaded = Model.load(model, job=job)
-    issued = None if forecast is None else loaded.read_forecast(forecast, job=job)
-    return Router(loaded, issued, speeds=speeds, job=job)
 
 
 def place(text: str) -> "Place":

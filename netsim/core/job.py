@@ -18,7 +18,10 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 NoteKind = Literal["given", "assumed", "warning"]
 
-_COMPILING = "Compiling for this machine, which can take a minute or two. Later runs skip this."
+_COMPILING = (
+    "Compiling for this machine, which can take a minute or two. Later runs skip this. "
+    "If they do not, set NUMBA_CACHE_DIR to a folder that you can write to."
+)
 
 
 @dataclass(frozen=True)

@@ -23,12 +23,13 @@ from netsim.network.network import Network
 from netsim.network.read import read_network
 from netsim.observations.events import Event, read_events
 from netsim.observations.live import FeedReader
-from netsim.observations.records import Counts, Probes
+from netsim.observations.records import Counts, Probes, newest_record_s
 from netsim.supply.conditions import LinkChange
 
 FORMAT_VERSION = 1
 MODEL_FILE = "model.zip"
 LONGEST_HORIZON_MIN = 24 * 60
+_STALE_S = 3600
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,7 +60,8 @@ class Model:
         job, path = job or Job(), Path(path)
         if not path.exists():
             raise InputError(
-                f"{path} does not exist. Name a map, or a model made by `netsim calibrate`."
+                f"{path} does not exist. Name a map, or a model: `netsim calibrate` and "
+                "`netsim run` make one from a scenario or an example."
             )
         for file in (path / MODEL_FILE, path / "model" / MODEL_FILE, path):
             if file.name == MODEL_FILE and file.is_file():
@@ -104,6 +106,7 @@ class Model:
         slots = -int(-60 * horizon_min // SLOT_S)
         with job.stage("live feeds"):
             counts, probes = self.live_counts(counts, job), self.live_probes(probes, job)
+        self._warn_if_stale(counts, probes, int(issued_s[-1]), job)
         timed = self._timed(changes, issued_s, slots * SLOT_S)
 
         flows = None
@@ -201,6 +204,20 @@ class Model:
         if self.flows is None:
             raise InputError("A bare map has no traffic. Make a model with `netsim calibrate`.")
         return self.flows
+
+    def _warn_if_stale(
+        self, counts: Counts | None, probes: Probes | None, issued_s: int, job: Job
+    ) -> None:
+        if counts is None and probes is None:
+            return
+        newest_s = newest_record_s(counts, probes, issued_s)
+        if newest_s is None or issued_s - newest_s > _STALE_S + (counts.slot_s if counts else 0):
+            times = self.clock.local(np.array([issued_s, newest_s or 0])).strftime("%Y-%m-%d %H:%M")
+            last = "no record" if newest_s is None else f"no record from {times[1]}"
+            text = (
+                f"The live feeds have {last} until {times[0]}, so the forecast rests on usual days."
+            )
+            job.note("warning", "live feeds", f"{text} Check the issue time and the files.")
 
     def _timed(
         self, changes: Sequence[Mapping[str, Any] | LinkChange], issued_s: Ints, horizon_s: int

@@ -11,6 +11,7 @@ import pandas as pd
 from netsim.core.arrays import Bools, Floats, Ints, Texts
 from netsim.core.clock import DAY_S
 from netsim.core.errors import InputError
+from netsim.core.files import AnyPath
 from netsim.core.job import Job
 from netsim.forecast.forecast import Forecast
 from netsim.forecast.model import Model
@@ -28,6 +29,7 @@ from netsim.guidance.route import Leg, Route, When, instant
 from netsim.guidance.speeds import read_speeds
 from netsim.guidance.trip import Trip
 from netsim.network.locate import Locator
+from netsim.network.network import Network
 from netsim.paths.travel_times import link_times
 from netsim.tables.read import TableSource
 
@@ -42,19 +44,27 @@ class Router:
     One with no road near it raises `OffMapError`, and an impossible trip raises `NoRouteError`.
 
     Args:
+        model: Or its path, as `Model.load` takes it. A bare network is routed at free flow.
+        forecast: Or the path of its table.
         speeds: A table of your own speeds by link and time, which replace the model's.
         seed: For the draws behind the intervals.
     """
 
     def __init__(
         self,
-        model: Model,
-        forecast: Forecast | None = None,
+        model: Model | Network | AnyPath,
+        forecast: Forecast | AnyPath | None = None,
         *,
         speeds: TableSource | None = None,
         seed: int = 0,
         job: Job | None = None,
     ) -> None:
+        if isinstance(model, Network):
+            model = Model.free_flow(model)
+        elif not isinstance(model, Model):
+            model = Model.load(model, job=job)
+        if not (forecast is None or isinstance(forecast, Forecast)):
+            forecast = model.read_forecast(forecast, job=job)
         self.model, self._atlas = model, Atlas(model, seed)
         network, clock = model.network, model.clock
         own = None if speeds is None else read_speeds(speeds, network, clock, job or Job())
@@ -200,16 +210,17 @@ class Router:
     def isochrones(
         self,
         origin: Place,
-        minutes: Sequence[float] = (5, 10, 15),
+        minutes: float | Sequence[float] = (5, 10, 15),
         *,
         depart: When | None = None,
         avoid: Avoid | None = None,
     ) -> list[Isochrone]:
         """The roads and the area that can be reached within each number of minutes."""
-        if not len(minutes) or not all(0 < limit <= 1440 for limit in minutes):
-            raise InputError(f"The minutes are {list(minutes)}. Give some above 0, up to 1440.")
+        limits = np.atleast_1d(minutes).tolist()
+        if not limits or not all(0 < limit <= 1440 for limit in limits):
+            raise InputError(f"The minutes are {limits}. Give some above 0, up to 1440.")
         reach = Reach(self._outlook, self._instant(depart), self._allowed(avoid))
-        return reach.isochrones(origin, minutes)
+        return reach.isochrones(origin, limits)
 
     def along(
         self,
@@ -257,6 +268,10 @@ class Router:
         return instant(when, self.model.clock)
 
     def _allowed(self, avoid: Avoid | None) -> Bools | None:
+        if not isinstance(avoid, Avoid | None):
+            raise InputError(
+                "Say what to avoid as `netsim.Avoid(links=[...])`, or by its other keys."
+            )
         return None if avoid is None else avoid.allowed(self._atlas)
 
     def _trip(

@@ -137,12 +137,15 @@ def _put_on_map(
     radius_m: float,
     job: Job,
 ) -> None:
+    ids_are_links = False
     if listed is not None and "sensor_id" in table:
         _look_up(sites, listed)
-    elif not any(name in table for name in IDS[1:]):
+    elif ids_are_links := not any(name in table for name in IDS[1:]):
         sites["link_id"] = sites["sensor_id"]
         job.note("assumed", "detectors", f"{table.name} gives no places: its ids are link ids.")
     placed = place(sites, network, radius_m)
+    if ids_are_links:
+        placed.problem[placed.link < 0] += " Or place the detectors in a `detectors` table."
     sites["link"], sites["problem"] = placed.link, placed.problem
 
     # Stations in a row count the same vehicles. A link's count is of those that leave it.

@@ -127,6 +127,16 @@ class Probes:
         return replace(self, **{name: getattr(self, name)[rows] for name in by_fix})
 
 
+def newest_record_s(counts: Counts | None, probes: Probes | None, by_s: float) -> float | None:
+    """When the last count or fix ended, of those that had by this instant."""
+    ends_s = [np.empty(0) if probes is None else probes.time_s]
+    if counts is not None:
+        slots = np.flatnonzero(~np.isnan(counts.count).all(axis=1))
+        ends_s.append(counts.start_s + counts.slot_s * (slots + 1.0))
+    every_s = np.concatenate(ends_s)
+    return float(every_s[every_s <= by_s].max()) if (every_s <= by_s).any() else None
+
+
 @dataclass(frozen=True, eq=False)
 class Traversals:
     """Probes matched to the map: a row for each link driven, in driving order."""

@@ -23,7 +23,7 @@ def route_text(router: Router, routes: Sequence[Route], due: When | None = None)
         return f"{_minutes(route)}, {_length(route.metres)}{chance}"
 
     route = routes[0]
-    lines = [headline(route), f"{_schedule(route)} {_basis(route)}", ""]
+    lines = [headline(route), f"{_schedule(route)} {_basis(router, route)}", ""]
     for step in route.steps:
         lines.append(f"{_length(step.metres) if step.metres else '':>9}  {step.instruction}")
     lines += [""] * (len(routes) > 1)
@@ -33,7 +33,9 @@ def route_text(router: Router, routes: Sequence[Route], due: When | None = None)
 
 def route_page(router: Router, routes: Sequence[Route]) -> Page:
     network, route = router.model.network, routes[0]
-    page = _page(router, f"A route in {network.name}", f"{_schedule(route)} {_basis(route)}")
+    page = _page(
+        router, f"A route in {network.name}", f"{_schedule(route)} {_basis(router, route)}"
+    )
     page.facts(
         {
             "Minutes": route.seconds / 60,
@@ -96,9 +98,11 @@ def _schedule(route: Route) -> str:
     return f"Leave {route.depart:%Y-%m-%d %H:%M %Z}, arrive {route.arrive:%H:%M}."
 
 
-def _basis(route: Route) -> str:
-    if route.issued_s is None:
+def _basis(router: Router, route: Route) -> str:
+    if route.issued_s is None or (forecast := router.forecast) is None:
         return "No forecast was issued by then."
+    if route.depart_s >= route.issued_s + forecast.slots * forecast.slot_s:
+        return "By usual times, since the forecast ends before then."
     return f"By the forecast of {route.local(route.issued_s):%Y-%m-%d %H:%M}."
 
 

@@ -112,11 +112,15 @@ def _delays(forecast: Forecast, quiet_s: Floats) -> pd.DataFrame:
 def _add_route(page: Page, network: Network, trip: ExampleTrip) -> None:
     advised, free = trip.advised, trip.free_flow
     page.heading("An example route")
+    why = (
+        "Of the trips drawn from the demand, this one gains most from the forecast."
+        if round(trip.free_flow_s - advised.seconds) > 0
+        else "No trip drawn from the demand gains from the forecast, and this is the longest."
+    )
     page.text(
         f"From {_road(network, advised.links[0])} to {_road(network, advised.links[-1])}, leaving "
-        f"at {advised.depart:%H:%M}. Of the trips drawn from the demand, this one gains most from "
-        f"the forecast. Its 90% interval is {advised.seconds_low / 60:.1f} to "
-        f"{advised.seconds_high / 60:.1f} minutes."
+        f"at {advised.depart:%H:%M}. {why} Its 90% interval is "
+        f"{advised.seconds_low / 60:.1f} to {advised.seconds_high / 60:.1f} minutes."
     )
     names = "Advised, through the forecast", "Fastest at free flow"
     minutes = np.array([advised.seconds, trip.free_flow_s]) / 60

@@ -15,7 +15,7 @@ from netsim.core.errors import InputError, NetsimError
 from netsim.core.job import Job
 from netsim.forecast.model import Model
 from netsim.guidance.router import Router
-from netsim.observations.records import Counts, Probes
+from netsim.observations.records import newest_record_s
 from netsim.server.clock import ServiceClock
 from netsim.server.feeds.intake import Intake, JsonRows, Receipt
 from netsim.server.feeds.notices import link_changes
@@ -163,7 +163,7 @@ class Service:
         )
         router = self.snapshot.router.with_forecast(forecast).prepare(issued_s)
         _cross_the_map(router, issued_s)
-        observed_s = _newest_s(counts, probes, issued_s)
+        observed_s = newest_record_s(counts, probes, issued_s)
         return Snapshot(router, issued_s, counts, incidents, events, observed_s)
 
     def _keep_cycling(self) -> None:
@@ -212,12 +212,3 @@ def _cross_the_map(router: Router, depart_s: int) -> None:
     ends = [(float(nodes.lon[node]), float(nodes.lat[node])) for node in order[[0, -1]]]
     with suppress(InputError):
         router.route(*ends, depart=depart_s)
-
-
-def _newest_s(counts: Counts | None, probes: Probes | None, issued_s: int) -> float | None:
-    ends_s = [np.empty(0) if probes is None else probes.time_s]
-    if counts is not None:
-        slots = np.flatnonzero(~np.isnan(counts.count).all(axis=1))
-        ends_s.append(counts.start_s + counts.slot_s * (slots + 1.0))
-    every_s = np.concatenate(ends_s)
-    return float(every_s[every_s <= issued_s].max()) if (every_s <= issued_s).any() else None

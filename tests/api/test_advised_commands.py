@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from importlib.metadata import version
 
 import pytest
 import typer
@@ -17,3 +18,8 @@ def test_an_advised_command_lacks_no_argument(cli, asked):
     for line in advised:
         name, *words = shlex.split(line)
         commands[name].make_context(name, words)
+
+
+def test_the_version_and_the_short_help(cli):
+    assert cli("--version").out == f"netsim {version('netsim-traffic')}\n"
+    assert cli("run", "-h").out == cli("run", "--help").out

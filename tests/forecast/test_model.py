@@ -78,3 +78,10 @@ def test_a_daily_closure_keeps_its_clock_time_when_the_clocks_change():
     found = daily.between(np.array([clock.instant("2026-03-29T07:30")], np.int64), 3600, clock)
     starts = clock.local(np.array([change.start_s for change in found]))
     assert starts.strftime("%d %H:%M").tolist() == ["28 08:00", "29 08:00", "30 08:00"]
+
+
+@pytest.mark.parametrize(("days_on", "warns"), [(0, False), (30, True), (-30, True)])
+def test_feeds_from_another_time_get_a_warning(demo, days_on, warns):
+    [at] = demo.model.clock.local(demo.forecast.issued_s + days_on * 86_400)
+    demo.model.forecast(at, counts=demo.counts, horizon_min=5, job=(job := netsim.Job()))
+    assert any(note.topic == "live feeds" for note in job.notes) == warns

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from netsim import InputError, Router
 from netsim.forecast.model import Model
 from tests.guidance.builders import at, forecast_of, fork, fork_seconds, router_of
 from tests.network.builders import line
@@ -112,3 +113,21 @@ def test_a_table_and_isochrones(cli, folder):
     assert summary["road_km"] == {"0.5": 0.3, "1.5": 1.2}
     features = json.loads((folder / "i.geojson").read_text())["features"]
     assert [feature["properties"]["minutes"] for feature in features] == [1.5, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("depart", "basis"),
+    [("07:55", "No forecast"), ("08:55", "By the forecast of"), ("09:00", "By usual times")],
+)
+def test_a_trip_is_credited_to_a_forecast_only_while_that_lasts(cli, folder, depart, basis):
+    leaving = "--depart", f"2026-05-20T{depart}"
+    assert basis in cli("route", "model", "--forecast", "forecast.csv", *TRIP, *leaving).out
+
+
+def test_a_router_takes_paths_or_a_bare_network(folder):
+    assert Router("model", folder / "forecast.csv").route("s-a", "d-t").seconds == 190
+    bare = Router(fork())
+    assert bare.route("s-a", "d-t").seconds == 170
+    assert [each.minutes for each in bare.isochrones("s-a", 3)] == [3]
+    with pytest.raises(InputError, match="Avoid"):
+        bare.route("s-a", "d-t", avoid=["a-b"])

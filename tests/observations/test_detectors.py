@@ -129,3 +129,8 @@ def test_a_saved_reader_keeps_the_places_and_the_interval(tmp_path):
     live = reader.counts(long(WIDE[:1]), ROAD, CLOCK, job)
     assert (live.slot_s, live.link.tolist(), live.lane_share.tolist()) == (3600, [0, 2], [2 / 3, 1])
     assert_array_equal(live.count, WIDE[:1])
+
+
+def test_ids_that_are_no_links_are_told_of_the_detectors_table():
+    with pytest.raises(InputError, match="place the detectors in a `detectors` table"):
+        read(WIDE, ROAD)

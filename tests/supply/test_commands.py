@@ -111,3 +111,9 @@ def test_the_shipped_changes_cost_time_and_lose_no_trip(example):
     a, b = comparison.a.totals, comparison.b.totals
     assert b.vehicle_hours > a.vehicle_hours and b.finished > 0.97 * b.trips
     assert b.finished + b.unfinished + b.waiting + b.unserved == pytest.approx(b.trips)
+
+
+def test_comparing_saved_runs_repeats_their_warnings(cli, town, tmp_path):
+    simulate(town(CLOSURE.replace("08:30", "23:00"))).save(late := tmp_path / "late")
+    warnings = cli("compare", town(), late, "--out", tmp_path / "out").err
+    assert f"In {late}: " in warnings and "outside the simulated period" in warnings

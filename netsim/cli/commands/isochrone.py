@@ -11,7 +11,6 @@ from netsim.cli.routing import (
     ForecastOption,
     SpeedsOption,
     avoiding,
-    open_router,
     place,
 )
 from netsim.cli.shell import JsonFlag, ModelArgument, Threads, finish, start
@@ -32,11 +31,12 @@ def command(
 ) -> None:
     """Outline what can be reached from a place within some minutes."""
     from netsim.guidance.export import save_isochrones
+    from netsim.guidance.router import Router
     from netsim.report.route import isochrone_page
 
     limits = sorted(set(numbers(minutes, "--minutes")))
     job = start(threads)
-    router = open_router(model, forecast, speeds, job)
+    router = Router(model, forecast, speeds=speeds, job=job)
     with job.stage("isochrones"):
         found = router.isochrones(place(origin), limits, depart=depart, avoid=avoiding(avoid))
     save_isochrones(found, out)

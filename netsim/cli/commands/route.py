@@ -10,7 +10,6 @@ from netsim.cli.routing import (
     ForecastOption,
     SpeedsOption,
     avoiding,
-    open_router,
     place,
 )
 from netsim.cli.shell import JsonFlag, ModelArgument, Threads, finish, start
@@ -56,6 +55,8 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Find the fastest route for one trip (--from, --to) or for a table of them (--queries)."""
+    from netsim.guidance.router import Router
+
     job = start(threads)
     if queries is not None:
         trip = origin, destination, via or None, stop_min, depart, depart_by, arrive_by
@@ -66,7 +67,7 @@ def command(
         from netsim.tables.write import check_table_path
 
         check_table_path(out)
-        router = open_router(model, forecast, speeds, job)
+        router = Router(model, forecast, speeds=speeds, job=job)
         finish(job, *_answer_all(router, queries, avoiding(avoid), out, job), as_json=as_json)
         return
     if origin is None or destination is None:
@@ -74,7 +75,7 @@ def command(
     if depart_by is not None and (arrive_by, probability) != (None, None):
         raise InputError("Give --depart-by or --arrive-by, not both.")
 
-    router = open_router(model, forecast, speeds, job)
+    router = Router(model, forecast, speeds=speeds, job=job)
     with job.stage("route"):
         ends = place(origin), place(destination)
         way: dict[str, Any] = {

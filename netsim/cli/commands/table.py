@@ -9,7 +9,6 @@ from netsim.cli.routing import (
     ForecastOption,
     SpeedsOption,
     avoiding,
-    open_router,
 )
 from netsim.cli.shell import JsonFlag, ModelArgument, Threads, finish, start
 
@@ -29,11 +28,12 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Tabulate the travel time and distance from every origin to every destination."""
+    from netsim.guidance.router import Router
     from netsim.tables.write import check_table_path, write_table
 
     check_table_path(out)
     job = start(threads)
-    router = open_router(model, forecast, speeds, job)
+    router = Router(model, forecast, speeds=speeds, job=job)
     from_ids, starts = router.read_places(origins, job=job)
     to_ids, ends = router.read_places(destinations or origins, job=job)
     table = router.table(starts, ends, depart=depart, avoid=avoiding(avoid), job=job)
