@@ -39,7 +39,8 @@ def race(section, inputs):
     with tempfile.TemporaryDirectory() as out:
         command = "simulate", DATA / "grid", "--out", out, "--threads", 1
         netsim(*command)  # Compiles the kernels.
-        ours = netsim(*command)
+        runs = [netsim(*command) for _ in range(5)]
+    ours = sorted(runs, key=lambda run: run["command"]["cpu_s"])[2]
     simulated(inputs, scale=0.01)  # Loads them.
     cpu_s, (_, _, two_threads_s) = simulated(inputs)[1], simulated(inputs, threads=2)
     sumo = peer("dyn_sumo.py", "--given-routes", "--budget", PATIENCE_S)
@@ -107,7 +108,7 @@ def main():
         equilibrium, and for UXsim its C++ engine's run. SUMO's `sumo --mesosim` process is given
         its routes, since finding them would take it several times longer. The whole command adds
         start-up and building the network, and for netsim the tables and the report, which the peers
-        do not write."""
+        do not write. Being short, netsim's command is the median of five runs."""
     )
     inputs = Inputs(load_scenario(DATA / "grid"), Job(threads=1))
     race(section, inputs)
