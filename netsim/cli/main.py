@@ -42,7 +42,7 @@ def make_app() -> typer.Typer:
 
     @app.callback()
     def netsim(version: _VersionFlag = False) -> None:
-        """Traffic forecasts and route guidance for every road. Start with `netsim run`."""
+        """Traffic forecasts and route guidance for every road. Try `netsim run --out demo`."""
 
     for module in pkgutil.iter_modules(commands.__path__):
         command = importlib.import_module(f"{commands.__name__}.{module.name}").command

@@ -8,10 +8,8 @@ from netsim.cli.shell import JsonFlag, ScenarioArgument, Threads, finish, start
 
 
 def command(
+    out: Annotated[Path, typer.Option(help="The folder for the report, tables and model.")],
     scenario: ScenarioArgument = DEFAULT_EXAMPLE,
-    out: Annotated[Path, typer.Option(help="The folder for the report, tables and model.")] = Path(
-        "out"
-    ),
     threads: Threads = None,
     as_json: JsonFlag = False,
 ) -> None:
