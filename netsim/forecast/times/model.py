@@ -10,11 +10,11 @@ import numpy as np
 from netsim.core.arrays import Floats, Ints
 from netsim.core.clock import SLOT_S, Clock, DayType
 from netsim.core.job import Job
-from netsim.forecast.times import queues
 from netsim.forecast.times.evidence import Evidence
 from netsim.forecast.times.feeds import Feeds
-from netsim.forecast.times.incidents import HALF_LIFE_S, Incident, detect
+from netsim.forecast.times.incidents import Incident, detect
 from netsim.forecast.times.profile import KNOT_S, KNOTS, LEAST_S, Profile, fastest_s
+from netsim.forecast.times.queues import Queues
 from netsim.forecast.times.rehearsal import learn_response
 from netsim.forecast.times.response import Cases, Response
 from netsim.forecast.times.samples import (
@@ -188,22 +188,12 @@ class TimeModel:
                 if flows is None
                 else flows.count[issue].max(axis=0) / SLOT_S
             )
-            ahead = [
-                c
-                for c in changes
-                if c.start_s < now_s + slots * SLOT_S and c.end_s > now_s - HALF_LIFE_S
-            ]
-            counted_vps = feeds.counted_vps(now_s)
-            ahead += queues.bottlenecks(network, incidents, usual_s[0], flow_vps, counted_vps)
-            delay_s = np.zeros_like(usual_s)
-            if ahead:
-                delay_s = queues.delays_s(network, ahead, around, flow_vps, now_s, slots)
-            lasts = 0.5 ** (SLOT_S * (np.arange(slots) + 0.5) / HALF_LIFE_S)
+            queues = Queues(network, around, flow_vps, now_s, slots)
+            delay_s, counted_vps = queues.announced(changes), feeds.counted_vps(now_s)
             for incident in incidents:
-                simulated_s = delay_s[:, incident.link]
-                delay_s[:, incident.link] = np.where(
-                    np.isinf(simulated_s), np.inf, lasts * incident.delay_s
-                )
+                link = incident.link
+                behind_s = queues.behind(incident, usual_s[0, link], counted_vps[link], reports)
+                np.maximum(delay_s, behind_s, out=delay_s)
             made[:, issue] = np.maximum(_with_delay(times, usual_s, delay_s), fastest_s(network))
             return incidents
 

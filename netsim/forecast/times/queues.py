@@ -1,116 +1,120 @@
-"""Queues that grow and clear: the simulator, run forward around what blocks a road.
+"""Queues that grow and clear: the simulator, run forward around what blocks a road."""
 
-Only the traffic that is bound for a blocked link is simulated. Its routes are traced upstream
-from there by the turning shares, so a run costs little however large the network is.
-"""
-
+import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from netsim.core.arrays import Floats, Ints
 from netsim.core.clock import SLOT_S
-from netsim.core.job import Job
-from netsim.forecast.times.evidence import WINDOW_S
+from netsim.forecast.times.approach import approaching
+from netsim.forecast.times.evidence import WINDOW_S, Reports
 from netsim.forecast.times.incidents import HALF_LIFE_S, Incident
 from netsim.forecast.times.surroundings import Surroundings
 from netsim.network.network import Network
-from netsim.paths.routes import Routes
 from netsim.supply.conditions import LinkChange
-from netsim.supply.departures import Departures
 from netsim.supply.junctions import junctions
-from netsim.supply.loading import load
+from netsim.supply.loading import Loading
+from netsim.supply.simulator import Simulator
 
-_ROUTES_A_LINK = 24
-_LONGEST_QUEUE_M, _MOST_LINKS = 1500.0, 40
-_WARM_UP_S = 2 * SLOT_S
-_SEED = 0
+_WARM_UP_SLOTS = 2
+_PACES = np.linspace(1, 0, 11)
+"""How fast a real queue may grow against the simulated one. A tie goes to the first."""
+_RECENT_S = 600.0
 
 
-def bottlenecks(
-    network: Network,
-    incidents: Sequence[Incident],
-    usual_s: Floats,
-    flow_vps: Floats,
-    counted_vps: Floats,
-) -> list[LinkChange]:
-    """The incidents that let fewer vehicles through than arrive, as cuts in capacity.
+@dataclass(frozen=True, eq=False)
+class Queues:
+    """The delays behind blocked links, [slot, link] in seconds, from one issue time on."""
 
-    `counted_vps` is by link: what lately left it, or NaN without a detector.
-    """
-    links, changes = network.links, []
-    for incident in incidents:
-        link = incident.link
+    network: Network
+    around: Surroundings
+    flow_vps: Floats
+    """By link: what is forecast to come."""
+    issued_s: float
+    slots: int
+
+    def announced(self, changes: Sequence[LinkChange]) -> Floats:
+        """Of changes that are timed as instants. A closed link's delay is infinite."""
+        end_s, lanes = self.issued_s + self.slots * SLOT_S, self.network.links.lanes
+        changes = [
+            c for c in changes if c.start_s < end_s and c.end_s > self.issued_s - HALF_LIFE_S
+        ]
+        if not changes:
+            return np.zeros((self.slots, len(lanes)), np.float32)
+        since_s = self.issued_s - min(change.start_s for change in changes)
+        past = math.ceil(min(max(since_s, 0), WINDOW_S) / SLOT_S)
+        delay_s = self._simulated(changes, self.issued_s - past * SLOT_S, past + self.slots)[past:]
+        middle_s = self.issued_s + self._ahead_s
+        for change in changes:
+            shut = change.closed | (lanes[change.links] <= change.lanes_closed)
+            during = (change.start_s <= middle_s) & (middle_s < change.end_s)
+            delay_s[np.ix_(during, change.links[shut])] = np.inf
+        return delay_s
+
+    def behind(
+        self, incident: Incident, usual_s: float, counted_vps: float, reports: Reports
+    ) -> Floats:
+        """Of a detected incident, given its link's usual time and what lately left it, or NaN.
+
+        Real drivers go round a queue, so it grows more slowly than the simulated one. Its pace is
+        the one that best explains the latest reports. All fades as the incident may have cleared.
+        """
+        links, link = self.network.links, incident.link
+        delay_s = np.zeros((self.slots, len(links)), np.float32)
         # Little's law: a link passes at most what it holds in the time that it takes.
         holds = links.jam_density_vpm[link] * links.length_m[link]
-        passes_vps = np.fmin(counted_vps[link], holds / (usual_s[link] + incident.delay_s))
-        if passes_vps < flow_vps[link]:
-            cut = passes_vps / (links.capacity_vps[link] * junctions(network).green[link])
-            end_s = incident.issued_s + HALF_LIFE_S
-            changes.append(LinkChange(np.array([link]), incident.start_s, end_s, min(cut, 1.0)))
-    return changes
+        passes_vps = np.fmin(counted_vps, holds / (usual_s + incident.delay_s))
+        if passes_vps < self.flow_vps[link]:
+            cut = passes_vps / (links.capacity_vps[link] * junctions(self.network).green[link])
+            age_s = self.issued_s - incident.start_s + self._ahead_s
+            slots = math.ceil(min(age_s[-1], 2 * WINDOW_S) / SLOT_S)
+            change = LinkChange(np.array([link]), 0, np.inf, min(cut, 1.0))
+            grown_s = self._simulated([change], 0, slots)
+            pace = _pace(grown_s, reports.take(reports.link != link), incident.start_s)
+            delay_s[:] = _at_age(grown_s, pace * age_s[:, None], np.arange(len(links)))
+        delay_s[:, link] = incident.delay_s
+        return np.asarray(delay_s * 0.5 ** (self._ahead_s[:, None] / HALF_LIFE_S), np.float32)
 
+    @property
+    def _ahead_s(self) -> Floats:
+        return SLOT_S * (np.arange(self.slots) + 0.5)
 
-def delays_s(
-    network: Network,
-    changes: Sequence[LinkChange],
-    around: Surroundings,
-    flow_vps: Floats,
-    issued_s: float,
-    slots: int,
-) -> Floats:
-    """[slot, link]: what changes, timed as instants, add to each link; infinite where closed."""
-    since_s = min(max(issued_s - min(change.start_s for change in changes), 0), WINDOW_S)
-    past = int(np.ceil((since_s + _WARM_UP_S) / SLOT_S))
-    origin_s, end_s = issued_s - past * SLOT_S, (past + slots) * SLOT_S
-    shifted = [
-        replace(
-            c, start_s=max(c.start_s - origin_s, _WARM_UP_S), end_s=c.end_s - origin_s, closed=False
-        )
-        for c in changes
-    ]
-    blocked = np.unique(np.concatenate([change.links for change in changes]))
-    departures = _approaching(network, blocked[flow_vps[blocked] > 0], around, flow_vps, end_s)
-    with_s, without_s = (
-        load(network, departures, end_s=end_s, changes=given, job=Job(threads=1)).travel_time_s[
-            past:
+    def _simulated(self, changes: Sequence[LinkChange], start_s: float, slots: int) -> Floats:
+        """What the changes add to a run without them, if they begin no sooner than `start_s`."""
+        warm_s, end_s = _WARM_UP_SLOTS * SLOT_S, (_WARM_UP_SLOTS + slots) * SLOT_S
+        shifted = [
+            replace(
+                change,
+                start_s=warm_s + max(change.start_s - start_s, 0),
+                end_s=warm_s + change.end_s - start_s,
+                closed=False,
+            )
+            for change in changes
         ]
-        for given in (shifted, [])
-    )
-    delay_s = np.maximum(with_s - without_s, 0)
-    middle_s = issued_s + SLOT_S * (np.arange(slots) + 0.5)
-    for change in changes:
-        shut = change.closed | (network.links.lanes[change.links] <= change.lanes_closed)
-        during = (change.start_s <= middle_s) & (middle_s < change.end_s)
-        delay_s[np.ix_(during, change.links[shut])] = np.inf
-    return delay_s
+        blocked = np.unique(np.concatenate([change.links for change in changes]))
+        packets = approaching(self.network, blocked, self.around.downstream, self.flow_vps, end_s)
+
+        def times_s(given: Sequence[LinkChange]) -> Floats:
+            simulator = Simulator(self.network, end_s=end_s, changes=given)
+            simulator.add(packets, whole=True)
+            simulator.advance()
+            return Loading.of(simulator, warm_s).travel_time_s
+
+        return np.maximum(times_s(shifted) - times_s([]), 0)
 
 
-def _approaching(
-    network: Network, blocked: Ints, around: Surroundings, flow_vps: Floats, end_s: float
-) -> Departures:
-    """A steady flow into each blocked link."""
-    feeds = sparse.csr_array(around.upstream.multiply(flow_vps + 1e-9))
-    rng, paths = np.random.default_rng(_SEED), []
-    for link in np.repeat(blocked, _ROUTES_A_LINK).tolist():
-        path, length_m = [link], 0.0
-        while length_m < _LONGEST_QUEUE_M and len(path) < _MOST_LINKS:
-            row = slice(feeds.indptr[path[-1]], feeds.indptr[path[-1] + 1])
-            if row.start == row.stop:
-                break
-            running = np.cumsum(feeds.data[row])
-            before = int(feeds.indices[row][np.searchsorted(running, rng.random() * running[-1])])
-            if before in path:
-                break
-            path.append(before)
-            length_m += network.links.length_m[before]
-        paths.append(np.array(path[::-1]))
-    routes, count = Routes.from_paths(paths), len(paths)
-    # Routes to one blocked link may cross another, which must not get their vehicles twice.
-    vehicles = np.repeat(flow_vps[blocked], _ROUTES_A_LINK) * end_s / _ROUTES_A_LINK
-    route = np.repeat(np.arange(count), np.diff(routes.first))
-    loaded = np.bincount(routes.links, vehicles[route], len(flow_vps))
-    vehicles *= np.repeat(flow_vps[blocked] * end_s / loaded[blocked], _ROUTES_A_LINK)
-    return Departures(routes, np.arange(count), np.zeros(count), np.full(count, end_s), vehicles)
+def _pace(grown_s: Floats, reports: Reports, start_s: float) -> float:
+    made_s = _at_age(grown_s, _PACES[:, None] * (reports.enter_s - start_s), reports.link)
+    weight = reports.vehicles * np.exp(-reports.age_s / _RECENT_S)
+    return float(_PACES[(np.abs(reports.usual_s + made_s - reports.seconds) @ weight).argmin()])
+
+
+def _at_age(grown_s: Floats, age_s: Floats, link: Ints) -> Floats:
+    """Interpolate a table of [slot, link] between its slots' middles, from zero at its start."""
+    table = np.vstack([np.zeros_like(grown_s[:1]), grown_s, grown_s[-1:]])
+    middles_s = np.append(0, SLOT_S * (np.arange(len(grown_s)) + 0.5))
+    row, beyond = np.divmod(np.interp(age_s, middles_s, np.arange(len(middles_s))), 1)
+    before, after = (table[row.astype(np.int64) + step, link] for step in (0, 1))
+    return np.asarray(before + beyond * (after - before))
