@@ -25,8 +25,8 @@ CLOCK = Clock()
 """On this clock, seconds after the simulated day's midnight serve as instants."""
 
 _HORIZON_SLOTS = 6
-_GROWTH, _NEW_DELAY_S = 0.5, 10.0
-"""In a slot, a reported delay may grow by this share of itself, and by this much besides."""
+_GROWTH = 0.5
+"""In a slot, a reported delay may grow by this share of itself."""
 _ROUNDS = 4
 """Spread advice goes out in this many batches a cycle, each knowing of those before it."""
 
@@ -123,14 +123,13 @@ class Adviser:
 
 
 def _believable(delay_s: Floats, link: Ints, reported_s: Floats) -> Floats:
-    """[slot, link]: forecast delays, held to what can grow from those reported on some links.
+    """[slot, link]: forecast delays, held to what can grow or fade from those reported on `link`.
 
-    The forecast knows nothing of the advice, so its queues grow under the usual traffic. Left
-    alone they reach roads whose detectors see none, and drivers go round a jam that is not there.
+    Drivers who dodge a queue that is only forecast keep it from forming, and crowd side streets
+    for nothing. So a link is avoided only once its own detector has seen a delay.
     """
     ahead, reported_s = np.arange(len(delay_s))[:, None], np.maximum(reported_s, 0)
     least_s = np.where(reported_s > 0, reported_s * 0.5 ** (ahead * SLOT_S / HALF_LIFE_S), -np.inf)
-    most_s = reported_s * (1 + _GROWTH * (ahead + 1)) + _NEW_DELAY_S * ahead
-    held_s = np.minimum(delay_s, most_s.max(axis=1, initial=0, keepdims=True))
-    held_s[:, link] = np.clip(delay_s[:, link], least_s, most_s)
-    return np.asarray(held_s)
+    held_s = np.minimum(delay_s, 0)
+    held_s[:, link] = np.clip(delay_s[:, link], least_s, reported_s * (1 + _GROWTH * ahead))
+    return held_s
