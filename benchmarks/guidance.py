@@ -88,7 +88,8 @@ def main():
 
     section.text(
         f"The same crash elsewhere, passing {PASSES:.0%} of the usual flow, with everyone guided: "
-        f"seconds saved a trip on the mean day of {OTHER_DAYS}, and on the worst."
+        f"seconds saved a trip on the mean day of {OTHER_DAYS}, and on the worst. The advice was "
+        "developed with all three crashes in view."
     )
     rows = []
     for street, link_id in OTHER_CRASHES.items():

@@ -45,6 +45,8 @@ def race(section, inputs):
     cpu_s, (_, _, two_threads_s) = simulated(inputs)[1], simulated(inputs, threads=2)
     sumo = peer("dyn_sumo.py", "--given-routes", "--budget", PATIENCE_S)
     uxsim = peer("dyn_uxsim.py", "--cpp", "--budget", PATIENCE_S)
+    # A script's own peak counts the memory of the process that started it, which is this one.
+    sumo["peak_mb"] = sumo["run"]["mb"]
     rivals = [
         (sumo, sumo["run"]["cpu"], sumo["run"]["done"], sumo["run"]["mean_tt"]),
         (uxsim, uxsim["run"]["cpu"], uxsim["done"], uxsim["mean_tt"]),
